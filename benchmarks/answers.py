@@ -18,10 +18,11 @@ import numpy as np
 from measuring import auroc, balanced_accuracy, cached_embedder, interval
 from numpy.typing import NDArray
 
-from semvol_guard.scoring import agreement, stopping
-from semvol_guard.scoring.agreement import Agreement, Weights
-from semvol_guard.scoring.meter import PAPER_ANSWER_DIMS, Meter
+from semvol_guard.scoring import stopping
+from semvol_guard.scoring.answers import agreement
+from semvol_guard.scoring.answers.agreement import Agreement, Weights
 from semvol_guard.scoring.result import Score
+from semvol_guard.scoring.scorer import PAPER_ANSWER_DIMS, Meter
 from semvol_guard.scoring.volume import semantic_volume
 
 MIN_SAMPLES, MAX_SAMPLES, FIXED_SAMPLES = 3, 20, 5

@@ -23,8 +23,8 @@ from measuring import CACHE, cached_embedder
 from scipy.stats import binomtest
 
 from semvol_guard import guard, watch
-from semvol_guard.langchain._named import load_model
-from semvol_guard.routing.isolation import current_purpose
+from semvol_guard.core.isolation import current_purpose
+from semvol_guard.local.model_names import load_model
 
 PASSAGES = 4
 CASES = Path(__file__).with_name("evidence_cases.toml")

@@ -19,8 +19,8 @@ from pathlib import Path
 import numpy as np
 from measuring import auroc, interval
 
-from semvol_guard.evaluation.rows import read_rows
-from semvol_guard.scoring.meter import Meter
+from semvol_guard.files.rows import read_rows
+from semvol_guard.scoring.scorer import Meter
 
 FILES = ("triviaqa_llama-3.2-3b", "triviaqa_qwen2.5-3b")
 ROWS, SAMPLES = 300, 5

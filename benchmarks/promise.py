@@ -14,11 +14,11 @@ from pathlib import Path
 
 import numpy as np
 
-from semvol_guard.calibration.promise import promised_threshold
+from semvol_guard.calibration.error_bound import promised_threshold
 from semvol_guard.calibration.replays import Flags, Replays, Span, trace
 from semvol_guard.calibration.thresholds import candidates
-from semvol_guard.evaluation.rows import read_rows
-from semvol_guard.scoring.meter import Meter
+from semvol_guard.files.rows import read_rows
+from semvol_guard.scoring.scorer import Meter
 
 # Each file with a rate that its surest answers cannot keep, or barely, and one that they can.
 CASES = {

@@ -18,8 +18,8 @@ from sklearn.model_selection import RepeatedStratifiedKFold
 
 from semvol_guard import score_query
 from semvol_guard.embedders.base import Embedder
-from semvol_guard.evaluation.rows import Row, read_rows
-from semvol_guard.scoring import readings
+from semvol_guard.files.rows import Row, read_rows
+from semvol_guard.scoring.questions import readings
 
 Labels = NDArray[np.bool_]
 Values = NDArray[np.float64]

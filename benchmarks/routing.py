@@ -14,8 +14,8 @@ from measuring import interval
 from numpy.typing import NDArray
 
 from semvol_guard import Verdict, guard
-from semvol_guard.evaluation.rows import Row, read_rows
-from semvol_guard.routing.isolation import current_purpose
+from semvol_guard.core.isolation import current_purpose
+from semvol_guard.files.rows import Row, read_rows
 
 SMALL, LARGE = "triviaqa_llama-3.2-3b", "triviaqa_mistral-small-24b"
 SHARES = (0.2, 0.3, 0.4, 0.5)

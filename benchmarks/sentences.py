@@ -18,8 +18,8 @@ from numpy.typing import NDArray
 from sklearn.metrics import average_precision_score
 
 from semvol_guard import score_sentences
-from semvol_guard.evaluation.rows import Row, read_rows
-from semvol_guard.scoring import sentences
+from semvol_guard.files.rows import Row, read_rows
+from semvol_guard.scoring.answers import sentences
 
 MEASURES = {
     "AUC-PR": average_precision_score,

@@ -9,28 +9,21 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from semvol_guard._errors import (
-    ClarificationNeeded,
-    ConfigurationError,
-    GuardError,
-    InputError,
-    ScoringError,
-    SemvolError,
-    UncertainAnswer,
-)
+from semvol_guard._errors import ConfigurationError, InputError, ScoringError, SemvolError
 
 if TYPE_CHECKING:
     from semvol_guard._guard import guard, warm_up
     from semvol_guard.calibration.file import Calibration
+    from semvol_guard.core.switch import set_enabled
+    from semvol_guard.core.verdict import Verdict
+    from semvol_guard.core.verdict_errors import ClarificationNeeded, GuardError, UncertainAnswer
+    from semvol_guard.core.watching import watch
     from semvol_guard.evaluation.calibrating import calibrate
     from semvol_guard.evaluation.evaluating import evaluate
-    from semvol_guard.evaluation.recording import record
-    from semvol_guard.routing.switch import set_enabled
-    from semvol_guard.routing.verdict import Verdict
-    from semvol_guard.routing.watching import watch
+    from semvol_guard.recording.recorder import record
+    from semvol_guard.scoring.answers.sentences import SentenceScore, score_sentences
     from semvol_guard.scoring.api import score, score_query
     from semvol_guard.scoring.result import Score
-    from semvol_guard.scoring.sentences import SentenceScore, score_sentences
     from semvol_guard.scoring.volume import semantic_volume
 
 __all__ = [
@@ -61,20 +54,23 @@ __all__ = [
 # Imported on first use, so that importing the package costs nothing.
 _HOMES = {
     "Calibration": "calibration.file",
+    "ClarificationNeeded": "core.verdict_errors",
+    "GuardError": "core.verdict_errors",
     "Score": "scoring.result",
-    "SentenceScore": "scoring.sentences",
-    "Verdict": "routing.verdict",
+    "SentenceScore": "scoring.answers.sentences",
+    "UncertainAnswer": "core.verdict_errors",
+    "Verdict": "core.verdict",
     "calibrate": "evaluation.calibrating",
     "evaluate": "evaluation.evaluating",
     "guard": "_guard",
-    "record": "evaluation.recording",
+    "record": "recording.recorder",
     "score": "scoring.api",
     "score_query": "scoring.api",
-    "score_sentences": "scoring.sentences",
+    "score_sentences": "scoring.answers.sentences",
     "semantic_volume": "scoring.volume",
-    "set_enabled": "routing.switch",
+    "set_enabled": "core.switch",
     "warm_up": "_guard",
-    "watch": "routing.watching",
+    "watch": "core.watching",
 }
 
 

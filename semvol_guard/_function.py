@@ -11,11 +11,12 @@ from contextvars import copy_context
 from typing import Any
 
 from semvol_guard._errors import InputError
-from semvol_guard.routing.engine import Engine
-from semvol_guard.routing.functions import is_async
-from semvol_guard.routing.isolation import isolated
-from semvol_guard.routing.model import FunctionModel
-from semvol_guard.routing.request import Prompt, Reply, Request
+from semvol_guard.core.functions import is_async
+from semvol_guard.core.isolation import isolated
+from semvol_guard.core.messages import Prompt, Reply
+from semvol_guard.core.model import FunctionModel
+from semvol_guard.core.request import Request
+from semvol_guard.engine.engine import Engine
 
 
 class GuardedFunction:

@@ -7,10 +7,10 @@ from typing import Any, TypeVar, cast
 
 from semvol_guard._errors import ConfigurationError
 from semvol_guard._function import GuardedFunction
-from semvol_guard.routing.adapters import framework_of, plugin
-from semvol_guard.routing.engine import Engine
-from semvol_guard.routing.tokens import load_tables
-from semvol_guard.scoring.meter import Meter
+from semvol_guard.core.adapters import framework_of, plugin
+from semvol_guard.engine.engine import Engine
+from semvol_guard.providers.tokens import load_tables
+from semvol_guard.scoring.scorer import Meter
 
 T = TypeVar("T")
 

@@ -20,8 +20,8 @@ from langchain_core.utils.function_calling import convert_to_openai_tool
 from pydantic import Field, PrivateAttr
 
 from semvol_guard._errors import ConfigurationError
+from semvol_guard.core.isolation import current_purpose
 from semvol_guard.routing import prompts
-from semvol_guard.routing.isolation import current_purpose
 
 __all__ = ["ScriptedCall", "ScriptedModel"]
 

@@ -6,7 +6,7 @@ import json
 import os
 import sys
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,7 +16,8 @@ from semvol_guard.calibration.atomic import write_atomically
 from semvol_guard.calibration.curves import Curve, Isotonic, Platt
 
 if TYPE_CHECKING:
-    from semvol_guard.scoring.meter import Meter
+    from semvol_guard.scoring.result import Score
+    from semvol_guard.scoring.scorer import Meter
 
 VERSION = 1
 
@@ -38,6 +39,10 @@ class Part:
     def probability(self, value: float) -> float | None:
         """The chance that an answer with this score is wrong, or a question ambiguous."""
         return None if self.curve is None else self.curve(value)
+
+    def applied_to(self, score: Score) -> Score:
+        """The score with its probability."""
+        return replace(score, probability=self.probability(score.value))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,9 +11,9 @@ from typing import Any, Literal
 import numpy as np
 
 from semvol_guard._errors import ConfigurationError, InputError
+from semvol_guard.calibration.error_bound import CONFIDENCE, fewest_rows, promised_threshold
 from semvol_guard.calibration.file import Part
 from semvol_guard.calibration.probabilities import fit_probability
-from semvol_guard.calibration.promise import CONFIDENCE, fewest_rows, promised_threshold
 from semvol_guard.calibration.replays import Flags, Replays
 from semvol_guard.calibration.thresholds import best_threshold, budget_threshold
 

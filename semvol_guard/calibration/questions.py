@@ -6,9 +6,9 @@ import math
 from collections.abc import Sequence
 
 from semvol_guard.calibration.replays import Span, fixed_span
-from semvol_guard.scoring import readings
-from semvol_guard.scoring.meter import Meter
+from semvol_guard.scoring.questions import readings
 from semvol_guard.scoring.result import Score
+from semvol_guard.scoring.scorer import Meter
 
 READINGS = 5
 FEWEST_READINGS = 3

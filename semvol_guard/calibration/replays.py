@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from semvol_guard.scoring.meter import Meter
+from semvol_guard.scoring.scorer import Meter
 from semvol_guard.scoring.stopping import first_draw, next_draw
 
 Floats = NDArray[np.float64]

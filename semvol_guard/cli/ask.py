@@ -36,8 +36,8 @@ def command(
 ) -> None:
     """Ask your own model one question under the guard, and see what the guard does."""
     from semvol_guard.cli.chat import Chat
-    from semvol_guard.cli.documents import read_documents
     from semvol_guard.cli.transcript import Transcript
+    from semvol_guard.files.documents import read_documents
 
     if not question.strip():
         raise InputError('The question is empty. Give it in quotes: semvol-guard ask "Who ...?"')

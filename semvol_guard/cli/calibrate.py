@@ -56,7 +56,7 @@ def command(
 ) -> None:
     """Choose the guard's thresholds and fit its probabilities on recorded rows."""
     from semvol_guard.evaluation.calibrating import calibrate
-    from semvol_guard.evaluation.rows import read_rows
+    from semvol_guard.files.rows import read_rows
 
     _check_destination(out, files)
     with counted(chain.from_iterable(map(read_rows, files))) as rows:

@@ -10,8 +10,8 @@ from langchain_core.documents import Document
 from semvol_guard._errors import SemvolError
 from semvol_guard._guard import guard
 from semvol_guard.cli.search import search
-from semvol_guard.langchain._named import load_model
-from semvol_guard.routing.verdict import VERDICT_KEY, Verdict
+from semvol_guard.core.verdict import VERDICT_KEY, Verdict
+from semvol_guard.local.model_names import load_model
 
 _MESSAGE_CHARACTERS = 500
 

@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 
 from semvol_guard.cli.console import tell
-from semvol_guard.evaluation.progress import OnProgress
+from semvol_guard.core.progress import OnProgress
 
 _SECONDS_BETWEEN_LINES = 15
 

@@ -57,7 +57,7 @@ def command(
 ) -> None:
     """Record a model's answers and samples, to evaluate and calibrate on. Run again to resume."""
     from semvol_guard.cli.progress import shown_progress
-    from semvol_guard.evaluation.recording import record
+    from semvol_guard.recording.recorder import record
 
     with shown_progress() as on_progress:
         result = record(

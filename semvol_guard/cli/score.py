@@ -31,8 +31,8 @@ def command(
     """Score recorded answers or questions, printing one JSON line for each row."""
     from semvol_guard.calibration.file import Calibration
     from semvol_guard.evaluation.row_scoring import RowScorer
-    from semvol_guard.evaluation.rows import read_rows
-    from semvol_guard.scoring.meter import Meter
+    from semvol_guard.files.rows import read_rows
+    from semvol_guard.scoring.scorer import Meter
 
     meter = Meter(scorer, embedder)
     calibrated = None if calibration is None else Calibration.load(calibration)

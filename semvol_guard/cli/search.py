@@ -8,7 +8,7 @@ import numpy as np
 from langchain_core.documents import Document
 
 from semvol_guard.embedders.resolve import resolve_embedder
-from semvol_guard.scoring.words import content_words
+from semvol_guard.scoring.language.words import content_words
 
 _RESULTS = 4
 _SHORTLIST = 200

@@ -10,7 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from semvol_guard.cli.console import emit, printable
-from semvol_guard.routing.verdict import Attempt, Verdict
+from semvol_guard.core.verdict import Attempt, Verdict
 from semvol_guard.scoring.result import Score
 
 _NARROWEST, _WIDEST = 40, 100

@@ -1,1 +1,1 @@
-"""Internal: reading, recording and measuring data sets."""
+"""Internal: compares methods on recorded rows, calibrates, and reports."""

@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from semvol_guard.evaluation.methods import drawn, own_score, paper_score
-from semvol_guard.evaluation.rows import Row
-from semvol_guard.scoring.meter import Meter
+from semvol_guard.files.rows import Row
+from semvol_guard.scoring.scorer import Meter
 
 EMBEDDERS = ("sentence-transformers/all-MiniLM-L12-v2", "sentence-transformers/all-mpnet-base-v2")
 _COUNTS = (2, 3, 5, 10, 20)

@@ -14,9 +14,9 @@ from semvol_guard.calibration.fitting import Goal, Kind, fit_part
 from semvol_guard.calibration.questions import trace_question
 from semvol_guard.calibration.replays import Replays, Span, trace
 from semvol_guard.evaluation.row_scoring import blaming, on_scale
-from semvol_guard.evaluation.rows import Row, Source, read_rows
+from semvol_guard.files.rows import Row, Source, read_rows
 from semvol_guard.scoring.limits import MAX_SAMPLES
-from semvol_guard.scoring.meter import Meter, Scorer
+from semvol_guard.scoring.scorer import Meter, Scorer
 
 logger = logging.getLogger(__name__)
 

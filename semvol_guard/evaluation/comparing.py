@@ -14,16 +14,16 @@ from sklearn.metrics import average_precision_score, f1_score, roc_auc_score
 from semvol_guard._errors import SemvolError
 from semvol_guard.calibration.replays import Flags, Replays
 from semvol_guard.calibration.thresholds import best_threshold
+from semvol_guard.core.progress import OnProgress, tracked
 from semvol_guard.evaluation import ablation, methods, metrics
-from semvol_guard.evaluation.asking import Asker
 from semvol_guard.evaluation.gaussian import QuantilePlot, gaussian_r2, quantile_plot
-from semvol_guard.evaluation.memo import Memo
 from semvol_guard.evaluation.methods import Method
-from semvol_guard.evaluation.progress import OnProgress, tracked
 from semvol_guard.evaluation.results import Ablation, GaussianCheck, Result, Section
 from semvol_guard.evaluation.row_scoring import blaming
-from semvol_guard.evaluation.rows import Row
-from semvol_guard.scoring.meter import Meter
+from semvol_guard.evaluation.score_cache import Memo
+from semvol_guard.files.rows import Row
+from semvol_guard.recording.asking import Asker
+from semvol_guard.scoring.scorer import Meter
 
 K = TypeVar("K")
 

@@ -11,15 +11,15 @@ from typing import Literal
 
 from semvol_guard._errors import ConfigurationError, InputError, require
 from semvol_guard.calibration.atomic import write_atomically
+from semvol_guard.core.progress import OnProgress
 from semvol_guard.evaluation import ablation, judging
-from semvol_guard.evaluation.asking import Asker
 from semvol_guard.evaluation.comparing import Comparison, Labelled
-from semvol_guard.evaluation.decoding import source_name
 from semvol_guard.evaluation.methods import drawn
-from semvol_guard.evaluation.progress import OnProgress
 from semvol_guard.evaluation.results import Evaluation
-from semvol_guard.evaluation.rows import Row, Source, read_rows
-from semvol_guard.scoring.meter import Meter, Scorer
+from semvol_guard.files.decoding import source_name
+from semvol_guard.files.rows import Row, Source, read_rows
+from semvol_guard.recording.asking import Asker
+from semvol_guard.scoring.scorer import Meter, Scorer
 
 _log = logging.getLogger(__name__)
 _FEWEST_ROWS = 10

@@ -7,9 +7,9 @@ import math
 import statistics
 from collections.abc import Sequence
 
-from semvol_guard.evaluation.asking import Asker, Token
-from semvol_guard.evaluation.rows import Row
-from semvol_guard.scoring.baselines import tokens
+from semvol_guard.files.rows import Row
+from semvol_guard.recording.asking import Asker, Token
+from semvol_guard.scoring.answers.baselines import tokens
 
 TOP_LOGPROBS = 20
 VOTES = 10

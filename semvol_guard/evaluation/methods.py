@@ -11,15 +11,15 @@ from dataclasses import dataclass
 from semvol_guard._errors import SemvolError
 from semvol_guard.calibration.questions import READINGS, trace_question
 from semvol_guard.calibration.replays import Replays, Span, fixed_span, trace
+from semvol_guard.core.progress import OnProgress, tracked
 from semvol_guard.evaluation import judging
-from semvol_guard.evaluation.asking import Asker
-from semvol_guard.evaluation.memo import Memo
-from semvol_guard.evaluation.progress import OnProgress, tracked
-from semvol_guard.evaluation.rows import Row
-from semvol_guard.evaluation.values import is_blank
-from semvol_guard.scoring.baselines import lexical_similarity, semantic_entropy
-from semvol_guard.scoring.entailment import NLI_MODEL
-from semvol_guard.scoring.meter import PAPER_ANSWER_DIMS, PAPER_QUESTION_DIMS, Meter
+from semvol_guard.evaluation.score_cache import Memo
+from semvol_guard.files.rows import Row
+from semvol_guard.files.values import is_blank
+from semvol_guard.recording.asking import Asker
+from semvol_guard.scoring.answers.baselines import lexical_similarity, semantic_entropy
+from semvol_guard.scoring.answers.entailment import NLI_MODEL
+from semvol_guard.scoring.scorer import PAPER_ANSWER_DIMS, PAPER_QUESTION_DIMS, Meter
 from semvol_guard.scoring.volume import semantic_volume
 
 FLAG_EVERYTHING = "flag everything"

@@ -7,11 +7,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 from semvol_guard._errors import ConfigurationError, InputError
-from semvol_guard.calibration.file import Calibration
+from semvol_guard.calibration.file import Calibration, Part
 from semvol_guard.calibration.questions import replay_question
-from semvol_guard.evaluation.rows import Row
-from semvol_guard.scoring.meter import Meter
+from semvol_guard.files.rows import Row
 from semvol_guard.scoring.result import Score
+from semvol_guard.scoring.scorer import Meter
 from semvol_guard.scoring.stopping import replay
 
 # The guard's own min_samples and max_samples.
@@ -37,7 +37,7 @@ class RowScorer:
             self.calibration.check(self.meter, *self._range)
 
     def __call__(self, row: Row) -> Score | None:
-        part = getattr(self.calibration, row.kind, None)
+        part: Part | None = getattr(self.calibration, row.kind, None)
         threshold = None if part is None else part.threshold
         row = _first(row, self.samples)
         with blaming(row):
@@ -46,7 +46,7 @@ class RowScorer:
             score = self._answer(row, threshold) if row.samples else self._question(row, threshold)
         if score is None or part is None:
             return score
-        return replace(score, probability=part.probability(score.value))
+        return part.applied_to(score)
 
     @property
     def _range(self) -> tuple[int, int]:

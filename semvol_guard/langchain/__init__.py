@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING, Any
 from semvol_guard._errors import require
 
 if TYPE_CHECKING:
-    from semvol_guard.langchain._graph import last_verdict
+    from semvol_guard.langchain._agents.graph_state import last_verdict
+    from semvol_guard.langchain._agents.middleware import SemanticVolumeMiddleware
     from semvol_guard.langchain._handler import SemanticVolumeCallbackHandler
-    from semvol_guard.langchain._middleware import SemanticVolumeMiddleware
 
 __all__ = ["SemanticVolumeCallbackHandler", "SemanticVolumeMiddleware", "last_verdict"]
 
 # Imported on first use: every guard imports this package, and only agents need `langchain`.
 _HOMES = {
     "SemanticVolumeCallbackHandler": "_handler",
-    "SemanticVolumeMiddleware": "_middleware",
-    "last_verdict": "_graph",
+    "SemanticVolumeMiddleware": "_agents.middleware",
+    "last_verdict": "_agents.graph_state",
 }
 
 

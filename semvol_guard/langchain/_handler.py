@@ -12,14 +12,14 @@ from langchain_core.messages import AIMessage, BaseMessage, HumanMessage
 from langchain_core.outputs import ChatGeneration, LLMResult
 
 from semvol_guard._errors import ConfigurationError
-from semvol_guard.langchain._leaf import Leaf
-from semvol_guard.langchain._messages import to_reply
-from semvol_guard.langchain._model import LangChainModel, leaves_of
-from semvol_guard.langchain._request import build_request
-from semvol_guard.langchain._tracing import TAG
-from semvol_guard.routing.observer import Observer
-from semvol_guard.routing.request import Request
-from semvol_guard.routing.verdict import VERDICT_KEY
+from semvol_guard.core.request import Request
+from semvol_guard.core.verdict import VERDICT_KEY
+from semvol_guard.engine.observer import Observer
+from semvol_guard.langchain._calls.bare_model import Leaf
+from semvol_guard.langchain._calls.messages import to_reply
+from semvol_guard.langchain._calls.model import LangChainModel, leaves_of
+from semvol_guard.langchain._calls.request import build_request
+from semvol_guard.langchain._calls.tracing import TAG
 
 
 class SemanticVolumeCallbackHandler(BaseCallbackHandler):

@@ -7,10 +7,10 @@ from typing import Any
 from langchain_core.runnables import Runnable
 
 from semvol_guard._errors import ConfigurationError
-from semvol_guard.langchain._model import LangChainModel
-from semvol_guard.langchain._rewriting import guard_runnable
-from semvol_guard.routing.engine import Engine
-from semvol_guard.routing.model import Model
+from semvol_guard.core.model import Model
+from semvol_guard.engine.engine import Engine
+from semvol_guard.langchain._calls.model import LangChainModel
+from semvol_guard.langchain._models.guarding import guard_runnable
 
 
 def as_model(thing: Any) -> Model | None:

@@ -10,8 +10,9 @@ from llama_index.core.callbacks import CBEventType, EventPayload
 from llama_index.core.llms import LLM
 
 from semvol_guard._errors import ConfigurationError
-from semvol_guard.llamaindex._calls import Call, ChatCall, CompletionCall
-from semvol_guard.llamaindex._events import (
+from semvol_guard.engine.observer import Observer
+from semvol_guard.llamaindex._calls.call import Call, ChatCall, CompletionCall
+from semvol_guard.llamaindex._calls.events import (
     CallListener,
     Payload,
     class_name,
@@ -19,9 +20,8 @@ from semvol_guard.llamaindex._events import (
     prompt_texts,
     with_handlers,
 )
-from semvol_guard.llamaindex._model import build_request
-from semvol_guard.llamaindex._resampling import provider_of, speaks_openai, within
-from semvol_guard.routing.observer import Observer
+from semvol_guard.llamaindex._calls.model import build_request
+from semvol_guard.llamaindex._calls.resampling import provider_of, speaks_openai, within
 
 # The question in the template that was last filled in. A model call follows at once.
 _question: ContextVar[object] = ContextVar("semvol_question", default=None)

@@ -9,12 +9,12 @@ from llama_index.core.chat_engine.types import BaseChatEngine
 from llama_index.core.llms import LLM
 
 from semvol_guard._errors import ConfigurationError
-from semvol_guard.llamaindex._chat_engine import GuardedChatEngine
-from semvol_guard.llamaindex._llm import guard_llm
-from semvol_guard.llamaindex._model import LlamaIndexModel
-from semvol_guard.llamaindex._query_engine import guard_query_engine
-from semvol_guard.routing.engine import Engine
-from semvol_guard.routing.model import Model
+from semvol_guard.core.model import Model
+from semvol_guard.engine.engine import Engine
+from semvol_guard.llamaindex._calls.model import LlamaIndexModel
+from semvol_guard.llamaindex._engines.chat_engine import GuardedChatEngine
+from semvol_guard.llamaindex._engines.query_engine import guard_query_engine
+from semvol_guard.llamaindex._models.llm import guard_llm
 
 
 def as_model(thing: Any) -> Model | None:

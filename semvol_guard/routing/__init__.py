@@ -1,1 +1,1 @@
-"""Internal: the decision procedure and what runs it."""
+"""Internal: the decision procedure. It does no I/O."""

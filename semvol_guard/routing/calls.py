@@ -7,11 +7,11 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+from semvol_guard.core.messages import Prompt, Reply
+from semvol_guard.core.model import CannotVary, Model, Sampling
+from semvol_guard.core.steps import Ask, Failure, Steps, Work
+from semvol_guard.providers.health import HealthRecords, Quirks
 from semvol_guard.routing.ledger import Ledger
-from semvol_guard.routing.model import CannotVary, Model, Sampling
-from semvol_guard.routing.request import Prompt, Reply
-from semvol_guard.routing.runtime import Quirks, Runtime
-from semvol_guard.routing.steps import Ask, Failure, Steps, Work
 
 _ABOUT_TEMPERATURE = re.compile("temperature", re.IGNORECASE)
 _ABOUT_N = re.compile(r"\bn\b|choice|candidate|n_cmpl", re.IGNORECASE)
@@ -27,8 +27,8 @@ class Calls:
     `retries` leaves the clients' own retries on for every call, where nobody is kept waiting.
     """
 
-    def __init__(self, runtime: Runtime, ledger: Ledger, *, retries: bool = False) -> None:
-        self._runtime, self._ledger, self._retries = runtime, ledger, retries
+    def __init__(self, health: HealthRecords, ledger: Ledger, *, retries: bool = False) -> None:
+        self._health, self._ledger, self._retries = health, ledger, retries
 
     def work(self, what: str, work: Work) -> Steps[Any]:
         """The work's result, or `None` if it failed."""
@@ -50,7 +50,7 @@ class Calls:
         self, purpose: str, model: Model, prompt: Prompt, count: int, temperature: float
     ) -> Steps[list[Reply]]:
         """Up to `count` fresh samples: in one call if the model takes `n`."""
-        health = self._runtime.health(model)
+        health = self._health.of(model)
         quirks = health.quirks
         replies: list[Reply] = []
         while count:
@@ -80,7 +80,7 @@ class Calls:
     def _send(self, ask: Ask, times: int) -> Steps[list[tuple[Ask, Any]]]:
         """Make the call as many of `times` as back-off and the budget allow."""
         ledger, sampling = self._ledger, ask.sampling
-        allowed = self._runtime.health(ask.model).allow(times)
+        allowed = self._health.of(ask.model).allow(times)
         if allowed < times:
             ledger.hit("backoff")
         n = sampling.n if sampling else 1
@@ -99,7 +99,7 @@ class Calls:
     def _replies(self, ask: Ask, result: list[Reply] | Failure) -> list[Reply]:
         if not result:
             result = Failure(ValueError("the model returned no reply"))
-        health = self._runtime.health(ask.model)
+        health = self._health.of(ask.model)
         if not isinstance(result, Failure):
             # Empty replies disagree, and so set off remedies: a run of them must end in a pause.
             health.record(succeeded=any(each.text.strip() or each.tool_calls for each in result))

@@ -5,8 +5,9 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass
 
+from semvol_guard.core.messages import Turn
+from semvol_guard.core.request import Request
 from semvol_guard.routing.options import Options
-from semvol_guard.routing.request import Request, Turn
 from semvol_guard.routing.wording import is_clarification
 
 

@@ -6,16 +6,22 @@ import json
 from dataclasses import replace
 from typing import Any
 
-from semvol_guard._errors import ClarificationNeeded, GuardError, UncertainAnswer, VerdictError
+from semvol_guard.core.messages import Reply
+from semvol_guard.core.model import text_reply
+from semvol_guard.core.request import Request
+from semvol_guard.core.steps import Failure, Steps, Work
+from semvol_guard.core.verdict import Attempt, Route, Verdict
+from semvol_guard.core.verdict_errors import (
+    ClarificationNeeded,
+    GuardError,
+    UncertainAnswer,
+    VerdictError,
+)
 from semvol_guard.routing import wording
 from semvol_guard.routing.calls import Calls
 from semvol_guard.routing.findings import Findings
 from semvol_guard.routing.ledger import Ledger
-from semvol_guard.routing.model import text_reply
 from semvol_guard.routing.options import Options
-from semvol_guard.routing.request import Reply, Request
-from semvol_guard.routing.steps import Failure, Steps, Work
-from semvol_guard.routing.verdict import Attempt, Route, Verdict
 
 _PASSED = {
     "pass": "The answer agrees with its samples",

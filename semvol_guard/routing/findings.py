@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from semvol_guard.routing.request import Reply
-from semvol_guard.routing.verdict import Attempt, Uncertainty
-from semvol_guard.scoring.refusals import is_refusal
+from semvol_guard.core.messages import Reply
+from semvol_guard.core.verdict import Attempt, Uncertainty
+from semvol_guard.scoring.answers.refusals import is_refusal
 from semvol_guard.scoring.result import Score
 
 

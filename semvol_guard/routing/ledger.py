@@ -5,10 +5,10 @@ from __future__ import annotations
 import logging
 import time
 
-from semvol_guard.routing.request import Prompt, Reply
-from semvol_guard.routing.steps import Ask, Failure
-from semvol_guard.routing.tokens import count_tokens
-from semvol_guard.routing.verdict import Usage
+from semvol_guard.core.messages import Prompt, Reply
+from semvol_guard.core.steps import Ask, Failure
+from semvol_guard.core.verdict import Usage
+from semvol_guard.providers.tokens import count_tokens
 
 logger = logging.getLogger("semvol_guard")
 

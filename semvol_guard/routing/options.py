@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any, Literal
 
 from semvol_guard._errors import ConfigurationError
-from semvol_guard.routing.functions import is_async
-from semvol_guard.routing.verdict import Verdict
+from semvol_guard.core.functions import is_async
+from semvol_guard.core.verdict import Verdict
 from semvol_guard.scoring.limits import MAX_SAMPLES
 
 

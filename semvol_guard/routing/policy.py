@@ -7,10 +7,10 @@ from pathlib import Path
 
 from semvol_guard._errors import ConfigurationError
 from semvol_guard.calibration.file import Calibration, Part
-from semvol_guard.routing.adapters import as_model, as_retriever
-from semvol_guard.routing.model import Model
+from semvol_guard.core.adapters import as_model, as_retriever
+from semvol_guard.core.model import Model
 from semvol_guard.routing.options import Options
-from semvol_guard.scoring.meter import Meter
+from semvol_guard.scoring.scorer import Meter
 
 
 class Policy:

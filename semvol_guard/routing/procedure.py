@@ -4,31 +4,33 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from semvol_guard.routing.adapters import as_sources
+from semvol_guard.core.adapters import as_sources
+from semvol_guard.core.messages import Reply
+from semvol_guard.core.model import Model
+from semvol_guard.core.request import Request
+from semvol_guard.core.steps import Failure, FirstAnswer, Steps, Work, ready, together
+from semvol_guard.core.switch import is_enabled
+from semvol_guard.core.verdict import Attempt, Route, Source
+from semvol_guard.providers.health import HealthRecords
 from semvol_guard.routing.calls import Calls
-from semvol_guard.routing.checks import AnswerCheck, QuestionCheck
+from semvol_guard.routing.checks.answer import AnswerCheck
+from semvol_guard.routing.checks.passages import EvidenceCheck
+from semvol_guard.routing.checks.question import QuestionCheck
+from semvol_guard.routing.checks.tool_calls import NO_CALL, describe_calls, score_calls
 from semvol_guard.routing.conversation import Question, find_question
-from semvol_guard.routing.evidence import EvidenceCheck
 from semvol_guard.routing.findings import Findings
 from semvol_guard.routing.ledger import Ledger
-from semvol_guard.routing.model import Model
 from semvol_guard.routing.policy import Policy
 from semvol_guard.routing.prompts import passages_preface
-from semvol_guard.routing.request import Reply, Request
-from semvol_guard.routing.runtime import Runtime
-from semvol_guard.routing.steps import Failure, FirstAnswer, Steps, Work, ready, together
-from semvol_guard.routing.switch import is_enabled
-from semvol_guard.routing.tool_calls import NO_CALL, describe_calls, score_calls
-from semvol_guard.routing.verdict import Attempt, Route, Source
 
 
 class Procedure:
     """Works out which route one request takes. `Ending` turns that into a reply."""
 
-    def __init__(self, policy: Policy, runtime: Runtime, request: Request) -> None:
+    def __init__(self, policy: Policy, health: HealthRecords, request: Request) -> None:
         self._policy, self._request = policy, request
         self.ledger = Ledger(policy.options.token_budget)
-        self.calls = Calls(runtime, self.ledger)
+        self.calls = Calls(health, self.ledger)
         self.findings = Findings()
         self._sampler = policy.sampler or request.model
         self._plain_model = request.plain_model or request.model

@@ -8,8 +8,8 @@ from __future__ import annotations
 import json
 from collections.abc import Sequence
 
-from semvol_guard.routing.request import Turn
-from semvol_guard.routing.verdict import Source
+from semvol_guard.core.messages import Turn
+from semvol_guard.core.verdict import Source
 
 _HISTORY_TURNS = 6
 _HISTORY_CHARACTERS = 2000

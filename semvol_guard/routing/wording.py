@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from semvol_guard.routing.request import Turn
+from semvol_guard.core.messages import Turn
 
 ABSTENTION = "I don't know the answer to that well enough to give one."
 _WHICH = "Which of these do you mean?\n{options}"

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from semvol_guard.scoring.meter import Meter, Scorer
 from semvol_guard.scoring.result import Score
+from semvol_guard.scoring.scorer import Meter, Scorer
 
 
 def score(

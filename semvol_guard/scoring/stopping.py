@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from semvol_guard.scoring.limits import checked_texts
-from semvol_guard.scoring.meter import Meter
 from semvol_guard.scoring.result import Score
+from semvol_guard.scoring.scorer import Meter
 
 # A close call lies within these shares of the way from the threshold down to 0 and up to 1.
 # For the default scorer that is 0.2 to 0.85: full agreement, however it is worded, scores less,

@@ -7,7 +7,7 @@ from langgraph.graph import END, START, MessagesState, StateGraph
 
 from semvol_guard import guard, watch
 from semvol_guard.langchain import SemanticVolumeMiddleware, last_verdict
-from semvol_guard.langchain._local import LocalChatModel
+from semvol_guard.local.chat_model import LocalChatModel
 from tests.agents.bank import asks
 from tests.agents.library import pipeline, retriever
 from tests.agents.test_handler import watching

@@ -8,8 +8,8 @@ import pytest
 
 from semvol_guard import ConfigurationError, InputError, calibrate, guard, watch
 from semvol_guard.evaluation.row_scoring import RowScorer
-from semvol_guard.evaluation.rows import read_rows
-from semvol_guard.scoring.meter import Meter
+from semvol_guard.files.rows import read_rows
+from semvol_guard.scoring.scorer import Meter
 from semvol_guard.scoring.stopping import replay
 from semvol_guard.testing import ScriptedModel
 from tests.calibration.made_up import SETTINGS, answer_rows, letters, question_rows, write_rows

@@ -8,7 +8,7 @@ import pytest
 
 from semvol_guard import Calibration, ConfigurationError, InputError
 from semvol_guard.calibration.file import Part
-from semvol_guard.scoring.meter import Meter
+from semvol_guard.scoring.scorer import Meter
 from tests.calibration.made_up import letters
 
 SAMPLE = Path(__file__).parents[1] / "formats" / "calibration_v1.json"

@@ -9,7 +9,7 @@ from semvol_guard.calibration import replays
 from semvol_guard.calibration.questions import replay_question, trace_question
 from semvol_guard.calibration.replays import Replays, trace
 from semvol_guard.scoring import stopping
-from semvol_guard.scoring.meter import Meter
+from semvol_guard.scoring.scorer import Meter
 from tests.calibration.made_up import SETTINGS, letters, question_rows
 
 METER = Meter(**SETTINGS)

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from semvol_guard import ConfigurationError, set_enabled, watch
-from semvol_guard.evaluation.rows import read_rows
+from semvol_guard.files.rows import read_rows
 from semvol_guard.testing import ScriptedModel
 from tests.scripts import (
     AMBIGUOUS,

@@ -10,8 +10,9 @@ from sklearn.metrics import roc_auc_score
 
 from semvol_guard import ConfigurationError, InputError, evaluate, score
 from semvol_guard.cli import main
-from semvol_guard.evaluation import asking, methods
-from tests.evaluation.chat_server import chat_server
+from semvol_guard.evaluation import methods
+from semvol_guard.recording import asking
+from tests.recording.chat_server import chat_server
 
 CITIES = ["Paris", "Lagos", "Quito", "Hanoi", "Perth", "Cairo", "Turin", "Osaka"]
 MARKUP = '<script>alert(1)</script><img src=x> {{ 7 * 7 }} \x1b[2J "'

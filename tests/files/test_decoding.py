@@ -3,8 +3,8 @@ import gzip
 import pytest
 
 from semvol_guard import InputError
-from semvol_guard.evaluation import decoding
-from semvol_guard.evaluation.decoding import open_text
+from semvol_guard.files import decoding
+from semvol_guard.files.decoding import open_text
 
 TEXT = "question\nWhere is Café Müller – “the” one?\n"
 

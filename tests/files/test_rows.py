@@ -10,9 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from semvol_guard import InputError
-from semvol_guard.evaluation.rows import read_rows
-from semvol_guard.evaluation.tables import read_records
-from semvol_guard.evaluation.values import as_label, as_texts
+from semvol_guard.files.rows import read_rows
+from semvol_guard.files.tables import read_records
+from semvol_guard.files.values import as_label, as_texts
 
 ROW = {"question": "Who, then?", "answer": "7", "samples": ["7", "it's 8"], "label": 1}
 LINE = json.dumps(ROW)

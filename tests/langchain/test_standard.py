@@ -3,7 +3,7 @@ from langchain_openai import ChatOpenAI
 from langchain_tests.unit_tests import ChatModelUnitTests
 
 from semvol_guard import guard
-from semvol_guard.langchain._chat import GuardedChatModel
+from semvol_guard.langchain._models.chat import GuardedChatModel
 
 
 class TestGuardedChatModel(ChatModelUnitTests):

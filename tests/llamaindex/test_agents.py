@@ -8,8 +8,8 @@ from llama_index.core.memory import ChatMemoryBuffer
 from llama_index.core.tools import FunctionTool
 
 from semvol_guard import guard, watch
-from semvol_guard.llamaindex._react import final_step, read_step
-from semvol_guard.routing.request import Reply
+from semvol_guard.core.messages import Reply
+from semvol_guard.llamaindex._calls.react import final_step, read_step
 from semvol_guard.testing import ScriptedModel
 from tests.llamaindex.parts import ChatLLM, TextLLM, checked
 from tests.scripts import AMBIGUOUS, FIRST, GUESSES, PASSAGE, QUESTION, READINGS, purposes, sure

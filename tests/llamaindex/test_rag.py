@@ -5,8 +5,8 @@ from llama_index.core.callbacks import CallbackManager, CBEventType, LlamaDebugH
 from llama_index.core.chat_engine import ContextChatEngine
 
 from semvol_guard import guard
-from semvol_guard.langchain._local import LocalChatModel
 from semvol_guard.llamaindex import SemanticVolumeCallbackHandler
+from semvol_guard.local.chat_model import LocalChatModel
 from tests.conformance.entries_llamaindex import chat_engine
 from tests.llamaindex.parts import NOTE, ChatLLM, TextLLM, checked, index_of
 from tests.scripts import ACTORS, AMBIGUOUS, PASSAGE, QUESTION, guessing, learns, sure

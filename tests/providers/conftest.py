@@ -1,7 +1,7 @@
 import pytest
 
 from semvol_guard import warm_up
-from semvol_guard.routing import runtime
+from semvol_guard.providers import health
 from tests.providers.server import ProviderServer
 
 
@@ -21,4 +21,4 @@ def server():
 @pytest.fixture
 def long_pause(monkeypatch):
     """A back-off that outlasts the test, however slow the machine is."""
-    monkeypatch.setattr(runtime, "_FIRST_PAUSE", 30)
+    monkeypatch.setattr(health, "_FIRST_PAUSE", 30)

@@ -8,7 +8,8 @@ import time
 import pytest
 
 from semvol_guard import guard, watch
-from semvol_guard.routing import drivers, runtime
+from semvol_guard.engine import drivers
+from semvol_guard.providers import health
 from tests.providers import clients
 from tests.providers.clients import anthropic, ollama, openai
 from tests.providers.scripts import (
@@ -144,7 +145,7 @@ def test_a_provider_that_keeps_failing_is_left_alone(
     assert outputs[-1][1].limits == ("backoff",)
 
     later = time.monotonic() + 31
-    monkeypatch.setattr(runtime, "time", type("Later", (), {"monotonic": lambda: later}))
+    monkeypatch.setattr(health, "time", type("Later", (), {"monotonic": lambda: later}))
     server.fault = None
     assert checked(model)[1].confident
 

@@ -6,7 +6,7 @@ import pytest
 from llama_index.core.llms import ChatMessage
 
 from semvol_guard import guard, watch
-from semvol_guard.routing import drivers
+from semvol_guard.engine import drivers
 from tests.providers import clients
 from tests.providers.scripts import (
     BIG,

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from semvol_guard import guard, watch
+from semvol_guard.core.verdict import Source
+from semvol_guard.routing.checks.relevance import best_matches
 from semvol_guard.routing.prompts import evidence_prompt, passages_preface, quoted_question
-from semvol_guard.routing.relevance import best_matches
-from semvol_guard.routing.verdict import Source
 from tests.scripts import ACTORS, AMBIGUOUS, guessing, purposes
 
 KETTLES = {

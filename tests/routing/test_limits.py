@@ -5,8 +5,9 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from semvol_guard import guard, watch
-from semvol_guard.routing import drivers, runtime, tokens
-from semvol_guard.routing.isolation import current_purpose
+from semvol_guard.core.isolation import current_purpose
+from semvol_guard.engine import drivers
+from semvol_guard.providers import health, tokens
 from semvol_guard.testing import ScriptedModel
 from tests.scripts import PASSAGE, QUESTION, guessing, purposes, sure
 
@@ -93,7 +94,7 @@ async def test_a_part_that_hangs_ends_at_the_timeout(part, use_async):
 def test_a_failing_model_is_left_alone_and_then_tried_again(monkeypatch):
     model = ScriptedModel("Ada Okafor", samples=[RuntimeError("overloaded")])
     guarded, clock = guard(model), [0.0]
-    monkeypatch.setattr(runtime, "time", type("Clock", (), {"monotonic": lambda: clock[0]}))
+    monkeypatch.setattr(health, "time", type("Clock", (), {"monotonic": lambda: clock[0]}))
     with watch() as verdicts:
         for _ in range(30):
             guarded.invoke(QUESTION)

@@ -3,7 +3,7 @@ import pytest
 from semvol_guard import Calibration, ConfigurationError, guard, watch
 from semvol_guard.calibration.curves import Platt
 from semvol_guard.calibration.file import Part
-from semvol_guard.scoring.meter import Meter
+from semvol_guard.scoring.scorer import Meter
 from tests.scripts import AMBIGUOUS, QUESTION, READINGS, guessing, purposes, sure
 
 

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from semvol_guard.scoring.language.units import same_quantity
-from semvol_guard.scoring.words import content_words, key_facts, tokenize
+from semvol_guard.scoring.language.words import content_words, key_facts, tokenize
 
 
 def same(first, second):

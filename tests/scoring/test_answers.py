@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from langchain_core.messages import AIMessage
 
 from semvol_guard import ConfigurationError, InputError, ScoringError, score
+from semvol_guard.scoring.answers.refusals import is_refusal
 from semvol_guard.scoring.limits import MAX_CHARACTERS, MAX_SAMPLES
-from semvol_guard.scoring.meter import Meter
-from semvol_guard.scoring.refusals import is_refusal
+from semvol_guard.scoring.scorer import Meter
 from semvol_guard.scoring.stopping import first_draw, next_draw, replay
 from tests.scoring.cases import read_cases
 

@@ -5,8 +5,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from semvol_guard import score
-from semvol_guard.scoring import baselines
-from semvol_guard.scoring.baselines import lexical_similarity, rouge_l, semantic_entropy, tokens
+from semvol_guard.scoring.answers import baselines
+from semvol_guard.scoring.answers.baselines import (
+    lexical_similarity,
+    rouge_l,
+    semantic_entropy,
+    tokens,
+)
 
 
 def test_rouge_l_is_the_f_measure_of_the_longest_common_subsequence():

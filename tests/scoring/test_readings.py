@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from semvol_guard import score_query
-from semvol_guard.scoring.readings import is_reading
+from semvol_guard.scoring.questions.readings import is_reading
 
 SPIDER = "Who played Spider-Man?"
 FILMS = [

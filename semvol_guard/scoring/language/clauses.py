@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from semvol_guard.scoring.language.lexicon import fold, listed, side_of, stem
 from semvol_guard.scoring.language.units import same_quantity
-from semvol_guard.scoring.words import Kind, Token, terms_of
+from semvol_guard.scoring.language.words import Kind, Token, terms_of
 
 Clause = tuple[Token, ...]
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from semvol_guard.scoring.language.lexicon import pattern
-from semvol_guard.scoring.words import ABBREVIATION
+from semvol_guard.scoring.language.words import ABBREVIATION
 
 _THINKING = "(?:think|thinking|thought|reasoning|reflection|scratchpad|analysis)"
 _THINKING_OPENS = re.compile(rf"<{_THINKING}>|\[{_THINKING}\]|<\|begin_of_thought\|>", re.I)

@@ -1,0 +1,113 @@
+"""Prompts and replies, in terms that belong to no framework."""
+
+from __future__ import annotations
+
+import json
+import re
+from dataclasses import dataclass
+from typing import Any, Literal
+
+_THINKING = re.compile(r"\A\s*<think>.*?</think>", re.DOTALL)
+
+
+@dataclass(frozen=True)
+class Turn:
+    """One message as text. `clarifies` marks a question that the guard asked."""
+
+    role: Literal["system", "user", "assistant", "tool"]
+    text: str
+    clarifies: bool = False
+
+
+@dataclass(frozen=True)
+class Prompt:
+    """What a model is asked.
+
+    Attributes:
+        turns: The messages as text, for any model.
+        native: The entry point's own form, for a model that understands it.
+        preface: Text to put before the user's last message: retrieved passages.
+        schema: The JSON schema of the reply, for a model that cannot use `native`.
+    """
+
+    turns: tuple[Turn, ...]
+    native: Any = None
+    preface: str = ""
+    schema: dict[str, Any] | None = None
+
+    @classmethod
+    def of(cls, text: str) -> Prompt:
+        """A prompt of one user message."""
+        return cls((Turn("user", text),))
+
+    @property
+    def last_user_turn(self) -> int:
+        """Its index, or -1."""
+        return max((i for i, turn in enumerate(self.turns) if turn.role == "user"), default=-1)
+
+    @property
+    def schema_request(self) -> str:
+        """Words that ask any model for the structure."""
+        if self.schema is None:
+            return ""
+        return f"\n\nReply with JSON alone, following this schema: {json.dumps(self.schema)}"
+
+    def plain_turns(self) -> list[Turn]:
+        """System, user and assistant turns, with the preface and the schema written in."""
+        turns = [
+            Turn("user", f"Tool result: {turn.text}") if turn.role == "tool" else turn
+            for turn in self.turns
+        ]
+        if (index := self.last_user_turn) < 0:
+            turns.append(Turn("user", ""))
+        turns[index] = Turn("user", self.preface + turns[index].text + self.schema_request)
+        return [turn for turn in turns if turn.text] or turns
+
+    def plain_text(self) -> str:
+        """The whole prompt, for a model that takes one string."""
+        turns = self.plain_turns()
+        if len(turns) == 1:
+            return turns[0].text
+        return "".join(f"{turn.role.title()}: {turn.text}\n" for turn in turns) + "Assistant:"
+
+
+@dataclass(frozen=True)
+class ToolCall:
+    """A tool that a model chose, with its arguments."""
+
+    name: str
+    arguments: Any
+
+
+@dataclass(frozen=True)
+class Reply:
+    """What a model said. A structured answer is its JSON in `text`, however it was sent.
+
+    `native` is the framework's own object, and `None` for words of the guard or a function.
+    `tokens` is (input, output) as the provider reported them for the whole call.
+    `truncated` means that the model ran out of tokens.
+    A reply that took several `calls`, as a refined one does, has their sum in `tokens`, which
+    may then be `estimated`.
+    """
+
+    text: str
+    native: Any = None
+    tool_calls: tuple[ToolCall, ...] = ()
+    tokens: tuple[int, int] | None = None
+    truncated: bool = False
+    calls: int = 1
+    estimated: bool = False
+
+    def falls_short_of(self, other: Reply) -> bool:
+        """Whether it was cut off before it could say as much as `other`, which is complete."""
+        return self.truncated and not other.truncated and len(self.text) < len(other.text)
+
+    def as_json(self) -> dict[str, Any] | list[Any] | None:
+        """The object or array that the text consists of, code fence and thinking aside."""
+        text = _THINKING.sub("", self.text).strip()
+        text = text.removeprefix("```json").removeprefix("```").removesuffix("```")
+        try:
+            value = json.loads(text)
+        except (ValueError, RecursionError):
+            return None
+        return value if isinstance(value, dict | list) else None

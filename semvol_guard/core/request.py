@@ -1,0 +1,55 @@
+"""One request in terms that belong to no framework."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Container
+from dataclasses import dataclass, field
+from typing import Any
+
+from semvol_guard.core.messages import Prompt, Reply
+from semvol_guard.core.model import Model
+from semvol_guard.core.verdict import Source, Verdict
+from semvol_guard.core.watching import next_ticket
+
+
+@dataclass(frozen=True)
+class Request:
+    """A call that an entry point wants checked.
+
+    Attributes:
+        model: Answers `prompt` again, as the application would.
+        input: What the application was given; the `query` option reads it.
+        question: The user's question, where that is not simply the last user turn.
+        plain_model: Takes the guard's own prompts, if `model` cannot (a query engine).
+        passages: What the application's own retriever put in the prompt.
+        has_tools: The reply may be a tool call, so samples wait for it.
+        risky_tools: Names of the tools whose calls are checked.
+        structured: Prose may not be served. `None`: only if the first answer is JSON.
+        observe: The first answer is served whatever is found.
+        adopt: Given the first reply and another, gives the other a form that the application
+            can take, or raises.
+        unrepeatable: Why the call must not be made twice, if so. It is then not checked.
+        ticket: Orders the verdicts in a watch.
+    """
+
+    model: Model
+    prompt: Prompt
+    input: Any = None
+    question: str | None = None
+    plain_model: Model | None = None
+    passages: tuple[Source, ...] = ()
+    has_tools: bool = False
+    risky_tools: Container[str] = ()
+    structured: bool | None = None
+    observe: bool = False
+    adopt: Callable[[Reply, Reply], Reply] | None = None
+    unrepeatable: str | None = None
+    ticket: int = field(default_factory=next_ticket)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The reply to serve: the very first reply, or another. No verdict inside another guard."""
+
+    reply: Reply
+    verdict: Verdict | None

@@ -1,0 +1,56 @@
+"""Reports each verdict to `logging` and, if installed, OpenTelemetry. Never any user's text."""
+
+from __future__ import annotations
+
+import functools
+import logging
+import time
+from typing import Any
+
+from semvol_guard.core.verdict import Verdict
+
+logger = logging.getLogger("semvol_guard")
+
+
+@functools.cache
+def instruments() -> dict[str, Any] | None:
+    """The tracer and counters. They follow providers that the application sets later."""
+    try:
+        from opentelemetry import metrics, trace
+    except ImportError:
+        return None
+    meter = metrics.get_meter("semvol_guard")
+    return {
+        "tracer": trace.get_tracer("semvol_guard"),
+        "routes": meter.create_counter("semvol.routes", description="Requests by route"),
+        "calls": meter.create_counter("semvol.extra_calls", description="Model calls added"),
+        "failures": meter.create_counter("semvol.failures", description="Faults in the guard"),
+    }
+
+
+def report(verdict: Verdict, started_ns: int) -> None:
+    """Log the verdict, and record its span and counts."""
+    usage = verdict.usage
+    logger.info(
+        "route=%s uncertainty=%s calls=%d seconds=%.3f errors=%d limits=%s",
+        *(verdict.route, verdict.uncertainty, usage.calls, usage.seconds),
+        *(len(verdict.errors), ",".join(verdict.limits) or "none"),
+    )
+    if (tools := instruments()) is None:
+        return
+    route = {"semvol.route": verdict.route}
+    attributes = {
+        **route,
+        "semvol.uncertainty": verdict.uncertainty,
+        "semvol.confident": verdict.confident,
+        "semvol.extra_calls": usage.calls,
+        "semvol.extra_tokens": usage.input_tokens + usage.output_tokens,
+        "semvol.failures": len(verdict.errors),
+        "semvol.limits": verdict.limits,
+        **({"semvol.score": verdict.internal.value} if verdict.internal else {}),
+    }
+    span = tools["tracer"].start_span("semvol.check", attributes=attributes, start_time=started_ns)
+    span.end(time.time_ns())
+    tools["routes"].add(1, route)
+    tools["calls"].add(usage.calls, route)
+    tools["failures"].add(len(verdict.errors), route)

@@ -1,0 +1,1 @@
+"""Internal: reads and writes rows, questions and documents."""

@@ -1,0 +1,153 @@
+"""Puts the guard at an agent's model call, below every middleware, wherever it is listed.
+
+The other middleware then runs once for each call, samples get the very prompt and tools that the
+model got, and a model that another middleware swaps in is guarded too.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+from langchain.agents.middleware import ModelRequest, ModelResponse
+from langchain_core.runnables import RunnableConfig, ensure_config
+from langgraph.errors import GraphBubbleUp
+
+from semvol_guard.core import verdict_errors
+from semvol_guard.core.messages import Reply
+from semvol_guard.core.request import Request
+from semvol_guard.engine.engine import Engine
+from semvol_guard.langchain._agents.response_format import with_response_format
+from semvol_guard.langchain._calls.messages import to_message
+from semvol_guard.langchain._chains.scope import SCOPE_KEY, Escape, Scope
+from semvol_guard.langchain._models.guarding import guard_runnable
+
+
+# Retry and fallback middleware catch every error but LangGraph's signals. They would answer
+# in the guard's place, or pay for all the samples again.
+class ClarificationNeeded(verdict_errors.ClarificationNeeded, GraphBubbleUp):
+    """As raised in an agent."""
+
+
+class UncertainAnswer(verdict_errors.UncertainAnswer, GraphBubbleUp):
+    """As raised in an agent."""
+
+
+class GuardError(verdict_errors.GuardError, GraphBubbleUp):
+    """As raised in an agent."""
+
+
+_SIGNALS = {cls.__bases__[0]: cls for cls in (ClarificationNeeded, UncertainAnswer, GuardError)}
+
+
+@dataclass(frozen=True)
+class AgentGuard:
+    """One middleware's settings. `risky` is `None` where every tool is."""
+
+    engine: Engine
+    risky: frozenset[str] | None
+    interrupts: bool
+
+    def __contains__(self, tool: object) -> bool:
+        return self.risky is None or tool in self.risky
+
+    @property
+    def pauses_on(self) -> tuple[type[ClarificationNeeded], ...]:
+        """What an agent that expects a structure interrupts for, instead of raising it."""
+        return (ClarificationNeeded,) if self.interrupts else ()
+
+    @staticmethod
+    def as_response(asked: ClarificationNeeded) -> ModelResponse[Any]:
+        """The question as the agent's message. It passes by the parser of structured output."""
+        return ModelResponse([to_message(Reply(str(asked)), asked.verdict)])
+
+
+class GuardedRequest(ModelRequest[Any]):
+    """A request whose model stays guarded through every `override`."""
+
+    def __init__(self, **values: Any) -> None:
+        super().__init__(**values)
+        if isinstance(given := values["model"], _StandIn):
+            # Each copy's model must know that copy's tools. Plain assignment is deprecated.
+            vars(self)["model"] = _StandIn(given, given._guard, self)
+
+    @classmethod
+    def of(cls, request: ModelRequest[Any], guard: AgentGuard) -> GuardedRequest:
+        """A guarded copy."""
+        values = {field.name: getattr(request, field.name) for field in fields(ModelRequest)}
+        return cls(**{**values, "model": _StandIn(request.model, guard, request)})
+
+    def override(self, **overrides: Any) -> ModelRequest[Any]:
+        own: Any = self.model
+        if "model" in overrides and isinstance(own, _StandIn):
+            overrides["model"] = _StandIn(overrides["model"], own._guard, self)
+        return super().override(**overrides)
+
+
+class _StandIn:
+    """The model, to everything but the agent's own call, which begins by binding.
+
+    Middleware tells providers apart by `isinstance`, and may call the model for its own ends.
+    """
+
+    def __init__(
+        self, model: Any, guard: AgentGuard, request: ModelRequest[Any], tools: Sequence[Any] = ()
+    ) -> None:
+        self._model: Any = model._model if isinstance(model, _StandIn) else model
+        self._guard, self._request, self._tools = guard, request, tools
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        return type(self._model)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(object.__getattribute__(self, "_model"), name)
+
+    def __repr__(self) -> str:
+        return repr(self._model)
+
+    def __or__(self, other: Any) -> Any:
+        return self._model | other
+
+    def bind(self, **kwargs: Any) -> _Bound:
+        return _Bound(self._model.bind(**kwargs), self._guard, self._request)
+
+    def bind_tools(self, tools: Sequence[Any], **kwargs: Any) -> _Bound:
+        return _Bound(self._model.bind_tools(tools, **kwargs), self._guard, self._request, tools)
+
+
+class _Bound(_StandIn):
+    """The model with the agent's tools and settings. Invoking it is the guarded call."""
+
+    def invoke(self, input: Any, config: RunnableConfig | None = None, **kwargs: Any) -> Any:
+        with self._prepared(config) as (model, config):
+            return model.invoke(input, config, **kwargs)
+
+    async def ainvoke(self, input: Any, config: RunnableConfig | None = None, **kwargs: Any) -> Any:
+        with self._prepared(config) as (model, config):
+            return await model.ainvoke(input, config, **kwargs)
+
+    @contextmanager
+    def _prepared(self, given: RunnableConfig | None) -> Iterator[tuple[Any, RunnableConfig]]:
+        scope, config = _AgentScope(self._guard, self._request, self._tools), ensure_config(given)
+        config["configurable"] = {**config["configurable"], SCOPE_KEY: scope}
+        try:
+            yield guard_runnable(self._model, scope.engine), config
+        except Escape as escape:
+            error = escape.error
+            raise _SIGNALS.get(type(error), type(error))(*error.args) from error.__cause__
+
+
+class _AgentScope(Scope):
+    """What the agent knows about a call and its model does not."""
+
+    def __init__(self, guard: AgentGuard, request: ModelRequest[Any], tools: Sequence[Any]) -> None:
+        super().__init__(guard.engine, request.state)
+        self._guard, self._request, self._tools = guard, request, tools
+
+    def inform(self, request: Request) -> Request:
+        has_tools = request.has_tools or bool(self._tools)  # a model may keep them to itself
+        request = replace(request, input=self._input, has_tools=has_tools, risky_tools=self._guard)
+        return with_response_format(request, self._request, self._tools)

@@ -1,0 +1,1 @@
+"""A LangChain model as the decision procedure's `Model`."""

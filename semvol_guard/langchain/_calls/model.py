@@ -1,0 +1,136 @@
+"""A LangChain model as the decision procedure's `Model`."""
+
+from __future__ import annotations
+
+import functools
+from typing import Any
+
+from langchain_core.language_models import BaseChatModel, BaseLLM
+from langchain_core.outputs import ChatResult
+from langchain_core.runnables import Runnable, RunnableConfig, RunnableWithFallbacks, ensure_config
+from langchain_core.runnables.base import RunnableBindingBase
+from langchain_core.runnables.configurable import DynamicRunnable
+
+from semvol_guard.core.messages import Prompt, Reply
+from semvol_guard.core.model import Model, Sampling
+from semvol_guard.langchain._calls.bare_model import Leaf
+from semvol_guard.langchain._calls.messages import Call, to_replies
+from semvol_guard.langchain._calls.resampling import echo_of, for_sampling, for_the_guard, takes_n
+from semvol_guard.langchain._calls.tracing import HELD_KEY, ChildRun
+from semvol_guard.langchain._calls.translation import stopped, translate
+
+
+class LangChainModel(Model):
+    """`source` is a leaf, or a model under bindings, retries, fallbacks and configuration.
+
+    Fallbacks are tried in order. Retries are not: the guard does not add to a provider's trouble.
+    """
+
+    def __init__(self, source: Leaf | Runnable[Any, Any]) -> None:
+        self._source = source
+        leaves = self._leaves()
+        self.name = leaves[0].name
+        self.takes_n = all(map(takes_n, leaves))
+        self.blocking = any(leaf.blocking for leaf in leaves)
+
+    def ask(self, prompt: Prompt, sampling: Sampling | None) -> list[Reply]:
+        errors = []
+        for leaf in self._leaves():
+            try:
+                run = _run(leaf, prompt, sampling, asynchronous=False)
+                call = functools.partial(_generate, run, prompt)
+                result = _hold(run, call()) if _is_held(run, sampling) else run.trace(call)
+            except Exception as error:
+                errors.append(error)
+            else:
+                return _replies(run, result, prompt)
+        raise errors[0]
+
+    async def aask(self, prompt: Prompt, sampling: Sampling | None) -> list[Reply]:
+        errors = []
+        for leaf in self._leaves():
+            try:
+                run = _run(leaf, prompt, sampling, asynchronous=True)
+                call = functools.partial(_agenerate, run, prompt)
+                held = _is_held(run, sampling)
+                result = _hold(run, await call()) if held else await run.atrace(call)
+            except Exception as error:
+                errors.append(error)
+            else:
+                return _replies(run, result, prompt)
+        raise errors[0]
+
+    def _leaves(self) -> list[Leaf]:
+        return [self._source] if isinstance(self._source, Leaf) else leaves_of(self._source)
+
+
+def leaves_of(runnable: Any, kwargs: dict[str, Any] | None = None) -> list[Leaf]:
+    """The bare models under a model's wrappers, in order. `TypeError` for anything else."""
+    kwargs = kwargs or {}
+    if hasattr(type(runnable), "unguarded"):
+        return leaves_of(runnable.unguarded(), kwargs)
+    if isinstance(runnable, BaseChatModel | BaseLLM):
+        kwargs = {key: value for key, value in kwargs.items() if not key.startswith("ls_")}
+        return [Leaf(runnable, kwargs)]
+    if isinstance(runnable, RunnableBindingBase):
+        return leaves_of(runnable.bound, {**runnable.kwargs, **kwargs})
+    if isinstance(runnable, RunnableWithFallbacks):
+        return [leaf for each in runnable.runnables for leaf in leaves_of(each, kwargs)]
+    if is_configurable(runnable):
+        return leaves_of(configured(runnable, ensure_config())[0], kwargs)
+    raise TypeError(f"{type(runnable).__name__} is not a model")
+
+
+def is_configurable(runnable: object) -> bool:
+    """Whether it becomes a model only once a call's configuration is known."""
+    return isinstance(runnable, DynamicRunnable) or type(runnable).__name__ == "_ConfigurableModel"
+
+
+def configured(runnable: Any, config: RunnableConfig) -> tuple[Runnable[Any, Any], RunnableConfig]:
+    """What a configurable model becomes, and the configuration to call that with."""
+    if isinstance(runnable, DynamicRunnable):
+        return runnable.prepare(config)
+    return runnable._model(config), config
+
+
+def _run(leaf: Leaf, prompt: Prompt, sampling: Sampling | None, *, asynchronous: bool) -> ChildRun:
+    leaf, messages = translate(leaf, prompt)
+    leaf = for_sampling(leaf, sampling) if sampling else leaf
+    return ChildRun(for_the_guard(leaf, asynchronous=asynchronous), messages)
+
+
+def _generate(run: ChildRun, prompt: Prompt) -> ChatResult:
+    return _received(run.leaf.generate(run.messages), run.leaf, prompt)
+
+
+async def _agenerate(run: ChildRun, prompt: Prompt) -> ChatResult:
+    return _received(await run.leaf.agenerate(run.messages), run.leaf, prompt)
+
+
+def _received(result: ChatResult, leaf: Leaf, prompt: Prompt) -> ChatResult:
+    """The result as callbacks and the guard should see it. Raises if it is not all there."""
+    # Ollama's clients always stream, and take a stream that ends early for a whole reply.
+    ollama = any(cls.__module__.startswith("langchain_ollama.") for cls in type(leaf.model).__mro__)
+    if ollama and not all((each.generation_info or {}).get("done") for each in result.generations):
+        raise ConnectionError("the stream ended before the reply did")
+    if len(result.generations) > 1:
+        # Usage callbacks skip a call with no model name, which LangChain gives only a sole choice.
+        name = (result.llm_output or {}).get("model_name") or leaf.name
+        result.generations[0].message.response_metadata.setdefault("model_name", name)
+    return stopped(result, leaf, prompt)
+
+
+def _replies(run: ChildRun, result: ChatResult, prompt: Prompt) -> list[Reply]:
+    answer_tools = prompt.native.answer_tools if isinstance(prompt.native, Call) else ()
+    return to_replies(result, answer_tools, echo_of(run.leaf, run.messages))
+
+
+def _is_held(run: ChildRun, sampling: Sampling | None) -> bool:
+    answers = {"semvol:retrieve", "semvol:escalate"}.intersection(run.config["tags"])
+    return sampling is None and bool(answers) and HELD_KEY in run.config["configurable"]
+
+
+def _hold(run: ChildRun, result: ChatResult) -> ChatResult:
+    run.result = result
+    run.config["configurable"][HELD_KEY].append(run)
+    return result

@@ -1,0 +1,112 @@
+"""Puts a prompt to a model, which may be of another provider than the application's own."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+from langchain_core.language_models import BaseChatModel
+from langchain_core.messages import BaseMessage, HumanMessage, ToolMessage
+from langchain_core.outputs import ChatGeneration, ChatResult
+from langchain_core.utils.function_calling import convert_to_openai_tool
+
+from semvol_guard.core.messages import Prompt
+from semvol_guard.langchain._calls.bare_model import Leaf
+from semvol_guard.langchain._calls.messages import Call, framed, from_turns, portable
+from semvol_guard.langchain._calls.resampling import own_setting, uses_responses_api
+
+# The arguments that shape a reply. The rest of a call's arguments belong to its model.
+_SHAPING = (
+    *("tools", "tool_choice", "parallel_tool_calls", "functions", "function_call"),
+    *("response_format", "format", "output_config", "_leave_strict_unset"),
+)
+
+
+def translate(leaf: Leaf, prompt: Prompt) -> tuple[Leaf, list[BaseMessage]]:
+    """The arguments and messages that put the prompt to this leaf."""
+    call, index = prompt.native, prompt.last_user_turn
+    if isinstance(call, Call) and _speak_alike(leaf, call.leaf):
+        shaped = leaf if leaf is call.leaf else _shaped_like(leaf, call.leaf)
+        return shaped, framed(call.messages, index, prompt.preface, "")
+
+    # The guard's own prompts want prose, whatever the application set on the model.
+    if call is None and prompt.schema is None:
+        leaf = _unshaped(leaf)
+    if not isinstance(leaf.model, BaseChatModel):
+        return leaf, [HumanMessage(prompt.plain_text())]
+    if isinstance(call, Call):
+        tools = _portable_tools(leaf.model, call)
+        has_results = any(isinstance(message, ToolMessage) for message in call.messages)
+        # A thinking model takes a tool's result only after its own signed thoughts.
+        if not has_results or (tools and not _thinks(leaf)):
+            messages = [portable(message) for message in call.messages]
+            messages = framed(messages, index, prompt.preface, prompt.schema_request)
+            return Leaf(leaf.model, {**leaf.kwargs, **tools}), messages
+    return leaf, from_turns(prompt)
+
+
+def stopped(result: ChatResult, leaf: Leaf, prompt: Prompt) -> ChatResult:
+    """The replies cut at the application's stop words, which not every model would accept."""
+    stops = prompt.native.leaf.kwargs.get("stop") if isinstance(prompt.native, Call) else None
+    if not stops or leaf.kwargs.get("stop") == stops:
+        return result
+    generations = []
+    for each in result.generations:
+        text = whole = str(each.message.text)
+        for stop in filter(None, [stops] if isinstance(stops, str) else stops):
+            text = text.partition(stop)[0]
+        if text != whole:
+            blocks = [{"type": "text", "text": text}]
+            content = text if isinstance(each.message.content, str) else blocks
+            message = each.message.model_copy(update={"content": content})
+            each = ChatGeneration(message=message, generation_info=each.generation_info)
+        generations.append(each)
+    return result.model_copy(update={"generations": generations})
+
+
+def _speak_alike(leaf: Leaf, own: Leaf) -> bool:
+    """Whether the leaf takes the very messages and arguments that the application's model got."""
+    if leaf is own:
+        return True
+    if leaf.provider != own.provider or _thinks(leaf) != _thinks(own):
+        return False
+    return uses_responses_api(_shaped_like(leaf, own)) == uses_responses_api(own)
+
+
+def _thinks(leaf: Leaf) -> bool:
+    thinking = own_setting(leaf, "thinking")
+    return isinstance(thinking, Mapping) and thinking.get("type") != "disabled"
+
+
+def _shaped_like(leaf: Leaf, own: Leaf) -> Leaf:
+    given = {**(getattr(own.model, "model_kwargs", None) or {}), **own.kwargs}
+    if form := getattr(own.model, "format", None):
+        given.setdefault("format", form)
+    shaping = {key: value for key, value in given.items() if key in _SHAPING}
+    return Leaf(leaf.model, {**leaf.kwargs, **shaping})
+
+
+def _unshaped(leaf: Leaf) -> Leaf:
+    def plain(settings: Mapping[str, Any]) -> dict[str, Any]:
+        return {key: value for key, value in settings.items() if key not in (*_SHAPING, "stop")}
+
+    model, update = leaf.model, {}
+    for name in type(model).model_fields.keys() & {"format", "model_kwargs"}:
+        if value := getattr(model, name):
+            update[name] = None if name == "format" else plain(value)
+    return Leaf(model.model_copy(update=update) if update else model, plain(leaf.kwargs))
+
+
+def _portable_tools(model: BaseChatModel, call: Call) -> dict[str, Any]:
+    """The call's function tools as arguments for another provider. Built-in ones stay behind."""
+    functions = []
+    for tool in call.leaf.kwargs.get("tools") or ():
+        with suppress(ValueError, KeyError):
+            function = convert_to_openai_tool(tool)["function"]
+            if function["name"] not in call.answer_tools and "parameters" in function:
+                kept = function.keys() & {"name", "description", "parameters"}
+                functions.append({"type": "function", "function": {k: function[k] for k in kept}})
+    with suppress(NotImplementedError):
+        return dict(getattr(model.bind_tools(functions), "kwargs", {})) if functions else {}
+    return {}

@@ -1,0 +1,1 @@
+"""Chains rebuilt around a guarded model."""

@@ -1,0 +1,1 @@
+"""A LlamaIndex LLM as the decision procedure's `Model`."""

@@ -1,0 +1,222 @@
+"""Writing an answer from nodes, as a call. In refine and tree modes it is several LLM calls.
+
+A sample repeats all of them: the last alone would mostly echo the answer so far.
+"""
+
+from __future__ import annotations
+
+import asyncio
+import copy
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, ClassVar
+
+from llama_index.core.base.response.schema import PydanticResponse, Response
+from llama_index.core.llms import LLM
+from llama_index.core.llms.structured_llm import StructuredLLM
+from llama_index.core.prompts import BasePromptTemplate
+from llama_index.core.response_synthesizers import (
+    BaseSynthesizer,
+    CompactAndRefine,
+    Generation,
+    Refine,
+    SimpleSummarize,
+    TreeSummarize,
+)
+from llama_index.core.schema import MetadataMode, NodeWithScore, QueryType, TextNode
+from pydantic import BaseModel
+
+from semvol_guard.core.adapters import as_sources
+from semvol_guard.core.messages import Prompt, Reply, Turn
+from semvol_guard.core.request import Outcome
+from semvol_guard.core.verdict import Source
+from semvol_guard.llamaindex._calls.call import Call, Form, plain_call
+from semvol_guard.llamaindex._calls.messages import to_turns
+from semvol_guard.llamaindex._calls.responses import verdict_entry
+from semvol_guard.llamaindex._calls.structured import parse
+
+_TEMPLATES = ("_text_qa_template", "_summary_template", "_input_prompt")
+_PACKING = (CompactAndRefine, TreeSummarize, SimpleSummarize, Generation)
+_EMPTY = "Empty Response"
+# What LlamaIndex keeps free for the template and the reply, and more.
+_RESERVED_TOKENS = 1000
+_CHARACTERS_PER_TOKEN = 3
+
+
+def with_llm(synthesizer: BaseSynthesizer, llm: LLM, **settings: Any) -> Any:
+    """A copy that asks `llm`."""
+    copied: Any = copy.copy(synthesizer)
+    vars(copied).update(settings, _llm=llm)
+    for name, value in vars(copied).items():
+        # Formatting a template takes its parser off for a moment, which threads must not see.
+        if isinstance(value, BasePromptTemplate):
+            vars(copied)[name] = value.model_copy()
+    if isinstance(copied, Refine):  # the factory is a method bound to the original
+        copied._program_factory = copied._default_program_factory
+    return copied
+
+
+@dataclass(frozen=True, kw_only=True)
+class SynthesisCall(Call):
+    """`synthesize`, on nodes that were retrieved once.
+
+    Attributes:
+        arguments: The rest of what `synthesize` was given.
+        history: The conversation, where the templates do not have it.
+        streamed: The application asked for a stream.
+        extra: The guard makes this call, and not the application.
+        ended: Set once the request is over, after which a sample makes no further call.
+        first: The application's own response, once there is one.
+    """
+
+    synthesizer: BaseSynthesizer
+    query: QueryType
+    nodes: Sequence[NodeWithScore]
+    arguments: Mapping[str, Any]
+    history: tuple[Turn, ...] = ()
+    streamed: bool = False
+    extra: bool = False
+    ended: threading.Event = field(default_factory=threading.Event)
+    first: list[Any] = field(default_factory=list)
+    direct: ClassVar[bool] = False
+
+    @property
+    def passages(self) -> tuple[Source, ...]:
+        return as_sources(self.nodes)
+
+    @property
+    def takes_n(self) -> bool:
+        """Whether it looks like one LLM call. A wrong guess costs a round trip, once."""
+        window = self.synthesizer._prompt_helper.context_window - _RESERVED_TOKENS
+        fits = sum(len(turn.text) for turn in self._turns) < _CHARACTERS_PER_TOKEN * window
+        kind = type(self.synthesizer)
+        packs = kind in _PACKING or (kind is Refine and len(self.nodes) == 1)
+        filters = getattr(self.synthesizer, "_structured_answer_filtering", False)
+        return bool(self.nodes) and fits and packs and not (filters or self._output_cls)
+
+    @property
+    def schema(self) -> dict[str, Any] | None:
+        return self._output_cls.model_json_schema() if self._output_cls else None
+
+    @property
+    def unrepeatable(self) -> str | None:
+        if self.streamed and self._output_cls:
+            return "the engine streams a structured output"
+        return super().unrepeatable
+
+    def start(self, llm: LLM, form: Form = "") -> Any:
+        settings = {"_streaming": "stream" in form}
+        if self.extra:
+            if isinstance(self.llm, StructuredLLM) and not isinstance(llm, StructuredLLM):
+                llm = llm.as_structured_llm(self.llm.output_cls)
+            llm, settings["_verbose"] = _paced(llm, self.ended), False
+        synthesizer = with_llm(self.synthesizer, llm, **settings)
+        synthesize = synthesizer.asynthesize if form.startswith("a") else synthesizer.synthesize
+        return synthesize(self.query, list(self.nodes), **self.arguments)
+
+    def turns(self) -> tuple[Turn, ...]:
+        return self._turns
+
+    def put_to(self, llm: LLM, prompt: Prompt) -> Call:
+        if not (self.nodes or prompt.preface or llm is self.llm):
+            return plain_call(llm, prompt)  # a synthesizer with no nodes would not ask it
+        if isinstance(self.synthesizer, Generation) and prompt.preface:
+            return plain_call(llm, prompt)  # it reads no nodes
+        added = [NodeWithScore(node=TextNode(text=prompt.preface))] if prompt.preface else []
+        return replace(self, nodes=[*self.nodes, *added], extra=True)
+
+    def read(self, result: Any, llm: LLM) -> list[Reply]:
+        if isinstance(result, str):  # the tokens of a stream
+            text = result
+        else:
+            text = str(result) if result.response else ""
+            if not self.extra:
+                self.first.append(result)
+        # The synthesizer's own words for having nothing, which must not pass as an answer.
+        return [Reply("" if text in (_EMPTY, self.synthesizer._empty_response) else text, result)]
+
+    def adopt(self, first: Reply, reply: Reply) -> Reply:
+        if not reply.text:
+            raise ValueError("it is empty")
+        if self._output_cls and not isinstance(reply.native, PydanticResponse):
+            return replace(reply, native=PydanticResponse(parse(reply, self._output_cls)))
+        return reply
+
+    def serve(self, outcome: Outcome) -> Any:
+        [own], reply = self.first, outcome.reply
+        if reply.native is own:
+            served = own
+        elif isinstance(reply.native, PydanticResponse):
+            served = PydanticResponse(reply.native.response, own.source_nodes)
+        else:
+            served = Response(reply.text, own.source_nodes)
+        served.metadata = {**(own.metadata or {}), **verdict_entry(outcome.verdict)}
+        return served
+
+    def relayed(self, response: Any, relay: Callable[[Any], Any]) -> Any:
+        """The application's streaming response, whose tokens now pass through `relay`."""
+        self.first.append(response)
+        response.metadata = dict(response.metadata or {})
+        # Where nothing could be streamed, LlamaIndex gives a whole response.
+        if getattr(response, "response_gen", None):
+            response.response_gen = relay(response.response_gen)
+        return response
+
+    def close(self) -> None:
+        self.ended.set()
+
+    def joined(self, so_far: Any, chunk: Any) -> Any:
+        return (so_far or "") + chunk
+
+    def closing_chunks(self, last: Any, outcome: Outcome) -> list[Any]:
+        self.first[0].metadata.update(verdict_entry(outcome.verdict))
+        return []
+
+    @property
+    def _output_cls(self) -> type[BaseModel] | None:
+        if isinstance(self.llm, StructuredLLM):
+            return self.llm.output_cls
+        return self.synthesizer._output_cls
+
+    @cached_property
+    def _turns(self) -> tuple[Turn, ...]:
+        """The synthesizer's first prompt, as it would be with room for all the nodes."""
+        context = "\n\n".join(node.get_content(MetadataMode.LLM) for node in self.nodes)
+        templates = (getattr(self.synthesizer, name, None) for name in _TEMPLATES)
+        turns = [Turn("user", f"Context:\n{context}\n\nQuestion: {self.question}")]
+        # A custom template may need what only its synthesizer knows.
+        with suppress(Exception):
+            variables = {**self.arguments, "context_str": context, "query_str": self.question}
+            template = next(filter(None, templates))
+            turns = list(to_turns(template.format_messages(llm=self.llm, **variables)))
+        if system := self.llm.system_prompt:
+            turns.insert(0, Turn("system", system))
+        return (*turns[:-1], *self.history, turns[-1])
+
+
+def _paced(llm: LLM, ended: threading.Event) -> LLM:
+    """A copy that makes one call at a time, since a sample holds one of the guard's slots."""
+    paced, lock = llm.model_copy(), asyncio.Lock()
+
+    def while_wanted(predict: Callable[..., Any]) -> Callable[..., Any]:
+        def call(*args: Any, **kwargs: Any) -> Any:
+            if ended.is_set():
+                raise RuntimeError("the request is over")
+            return predict(*args, **kwargs)
+
+        return call
+
+    def in_turn(predict: Callable[..., Any]) -> Callable[..., Any]:
+        async def call(*args: Any, **kwargs: Any) -> Any:
+            async with lock:
+                return await predict(*args, **kwargs)
+
+        return call
+
+    for name in ("predict", "structured_predict"):
+        vars(paced)[name] = while_wanted(getattr(llm, name))
+        vars(paced)[f"a{name}"] = in_turn(while_wanted(getattr(llm, f"a{name}")))
+    return paced

@@ -1,0 +1,1 @@
+"""The guarded query and chat engines."""

@@ -1,0 +1,117 @@
+"""The guarded response synthesizer: the place in an engine where the final answer is written."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from llama_index.core.base.response.schema import AsyncStreamingResponse, StreamingResponse
+from llama_index.core.response_synthesizers import BaseSynthesizer, Refine
+from llama_index.core.response_synthesizers.context_only import ContextOnly
+from llama_index.core.response_synthesizers.no_text import NoText
+from llama_index.core.schema import NodeWithScore, QueryType
+
+from semvol_guard._errors import ConfigurationError
+from semvol_guard.engine.engine import Engine
+from semvol_guard.llamaindex._calls.resampling import within
+from semvol_guard.llamaindex._calls.synthesis import SynthesisCall, with_llm
+from semvol_guard.llamaindex._models.exchange import ChatTurn, Exchange, aonce, once
+
+
+class GuardedSynthesizer(BaseSynthesizer):
+    """Holds a copy of the user's synthesizer. A guard on that one's LLM gives way to this one."""
+
+    def __init__(self, original: BaseSynthesizer, engine: Engine, turn: ChatTurn | None) -> None:
+        _check(original)
+        self._inner: BaseSynthesizer = with_llm(original, original._llm)
+        self._engine, self._turn = engine, turn
+        # Chat engines switch this on and off.
+        self._streaming = original._streaming
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "_inner" or name.startswith("__"):  # as while it is being unpickled
+            raise AttributeError(name)
+        return getattr(self._inner, name)
+
+    def synthesize(
+        self,
+        query: QueryType,
+        nodes: list[NodeWithScore],
+        additional_source_nodes: Sequence[NodeWithScore] | None = None,
+        **response_kwargs: Any,
+    ) -> Any:
+        call = self._call(query, nodes, additional_source_nodes, response_kwargs)
+        exchange = Exchange(self._engine, call, self._turn, streaming=call.streamed)
+        if call.streamed and not exchange.gated:
+            return call.relayed(exchange.open(), exchange.relay)
+        whole = exchange.answer()
+        if not call.streamed:
+            return whole
+        return StreamingResponse(once(whole.response or ""), whole.source_nodes, whole.metadata)
+
+    async def asynthesize(
+        self,
+        query: QueryType,
+        nodes: list[NodeWithScore],
+        additional_source_nodes: Sequence[NodeWithScore] | None = None,
+        **response_kwargs: Any,
+    ) -> Any:
+        call = self._call(query, nodes, additional_source_nodes, response_kwargs)
+        exchange = Exchange(self._engine, call, self._turn, streaming=call.streamed)
+        if call.streamed and not exchange.gated:
+            return call.relayed(await exchange.aopen(), exchange.arelay)
+        whole = await exchange.aanswer()
+        if not call.streamed:
+            return whole
+        tokens = aonce(whole.response or "")
+        return AsyncStreamingResponse(tokens, whole.source_nodes, whole.metadata)
+
+    def get_response(self, *args: Any, **kwargs: Any) -> Any:
+        """Unchecked. Engines answer through `synthesize`."""
+        return self._inner.get_response(*args, **kwargs)
+
+    async def aget_response(self, *args: Any, **kwargs: Any) -> Any:
+        """Unchecked. Engines answer through `asynthesize`."""
+        return await self._inner.aget_response(*args, **kwargs)
+
+    def _get_prompts(self) -> Any:
+        return self._inner._get_prompts()
+
+    def _update_prompts(self, prompts_dict: Any) -> None:
+        self._inner._update_prompts(prompts_dict)
+
+    def _call(
+        self,
+        query: QueryType,
+        nodes: list[NodeWithScore],
+        further_nodes: Sequence[NodeWithScore] | None,
+        variables: dict[str, Any],
+    ) -> SynthesisCall:
+        question = query if isinstance(query, str) else query.query_str
+        return SynthesisCall(
+            llm=within(self._inner._llm),
+            input=question,
+            question=question,
+            synthesizer=self._inner,
+            query=query,
+            nodes=list(nodes),
+            arguments={"additional_source_nodes": further_nodes, **variables},
+            history=self._turn.history if self._turn else (),
+            streamed=self._streaming,
+        )
+
+
+def _check(synthesizer: BaseSynthesizer) -> None:
+    if isinstance(synthesizer, GuardedSynthesizer):
+        raise ConfigurationError("This engine is already guarded. Guard the original one.")
+    if isinstance(synthesizer, NoText | ContextOnly):
+        raise ConfigurationError(
+            "This engine's response mode asks no LLM, so it has no answer to check. Use another "
+            "mode, or guard the LLM that gets its nodes."
+        )
+    factory = getattr(synthesizer, "_program_factory", None)
+    if isinstance(synthesizer, Refine) and factory != synthesizer._default_program_factory:
+        raise ConfigurationError(
+            "This engine has a program_factory of its own, which hides the LLM. Pass guard(llm) "
+            "to the factory's programs instead."
+        )

@@ -1,0 +1,1 @@
+"""Internal: Hugging Face chat models, and models by name."""

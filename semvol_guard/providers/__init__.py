@@ -1,0 +1,1 @@
+"""Internal: all that is known of model providers, for both frameworks."""

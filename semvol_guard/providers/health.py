@@ -1,0 +1,73 @@
+"""What calls have shown about each model. Losing it changes no decision."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass
+
+from semvol_guard.core.model import Model
+
+_FAILURES_TO_PAUSE = 10
+_FIRST_PAUSE, _LONGEST_PAUSE = 1.0, 30.0
+
+
+@dataclass(frozen=True)
+class Quirks:
+    """Settings that a provider rejects or ignores. `rejects_heat` is a temperature above 1."""
+
+    rejects_n: bool = False
+    rejects_heat: bool = False
+    rejects_temperature: bool = False
+
+    def allowed(self, temperature: float) -> float | None:
+        """The nearest temperature that it takes, if it takes any."""
+        if self.rejects_temperature:
+            return None
+        return min(temperature, 1.0) if self.rejects_heat else temperature
+
+    def __or__(self, other: Quirks) -> Quirks:
+        return Quirks(**{name: has or getattr(other, name) for name, has in vars(self).items()})
+
+
+@dataclass
+class Health:
+    """What calls have shown about one model. Races between threads cost a call at worst."""
+
+    quirks: Quirks = Quirks()
+    _failures: int = 0
+    _pause: float = 0.0
+    _paused_until: float = 0.0
+    _retry_at: float = 0.0
+
+    def allow(self, wanted: int) -> int:
+        """How many calls may start: none during a pause, and one probe after it."""
+        if time.monotonic() < self._retry_at:
+            return 0
+        if self._failures < _FAILURES_TO_PAUSE:
+            return wanted
+        if time.monotonic() < self._paused_until:
+            return 0
+        self._pause_for(min(2 * self._pause, _LONGEST_PAUSE))
+        return min(wanted, 1)
+
+    def record(self, succeeded: bool, retry_after: float = 0.0) -> None:
+        """Count a call's outcome. `retry_after` is a pause that the provider asked for."""
+        if retry_after > 0:
+            self._retry_at = time.monotonic() + min(retry_after, _LONGEST_PAUSE)
+        self._failures = 0 if succeeded else self._failures + 1
+        if self._failures == _FAILURES_TO_PAUSE:
+            self._pause_for(_FIRST_PAUSE)
+
+    def _pause_for(self, seconds: float) -> None:
+        self._pause, self._paused_until = seconds, time.monotonic() + seconds
+
+
+class HealthRecords:
+    """The health of each model that one guard calls."""
+
+    def __init__(self) -> None:
+        self._records: dict[tuple[str, str], Health] = {}
+
+    def of(self, model: Model) -> Health:
+        """The record of a model, shared by the adapters built for it in each request."""
+        return self._records.setdefault((model.role, model.name), Health())

@@ -1,0 +1,1 @@
+"""Internal: asks a model a list of questions."""

@@ -1,0 +1,275 @@
+"""`record`: ask a model the questions, and keep its answers and samples, or its rewrites."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import logging
+import math
+import os
+import re
+import statistics
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import asdict, dataclass, replace
+from numbers import Real
+from typing import Any, Literal, get_args
+
+from semvol_guard._errors import ConfigurationError, InputError
+from semvol_guard.core.progress import OnProgress, tracked
+from semvol_guard.files.journal import Journal, open_journal
+from semvol_guard.files.questions import Question, QuestionSource, read_questions
+from semvol_guard.files.values import as_label
+from semvol_guard.recording.asking import Asker, CallFailed, Token
+from semvol_guard.recording.labelling import Rule, label_answer
+from semvol_guard.routing import prompts
+from semvol_guard.scoring.limits import MAX_SAMPLES
+
+Kind = Literal["answers", "readings", "expansions"]
+
+_log = logging.getLogger(__name__)
+_PLAIN = "Answer the question in a few words.\n\nQuestion: {question}"
+_WITH_CONTEXT = (
+    "Answer the question in a few words, from the passage.\n\n"
+    "Passage: {context}\n\nQuestion: {question}"
+)
+
+
+@dataclass(frozen=True)
+class Recorded:
+    """What a run of `record` did, in questions.
+
+    Attributes:
+        added: Recorded by this run.
+        kept: In the file already.
+        missing: Not recorded, because calls failed. Another run asks for just these.
+    """
+
+    added: int
+    kept: int
+    missing: int
+
+
+@dataclass(frozen=True)
+class _Settings:
+    """What all rows of a file must share, to be one experiment."""
+
+    model: str
+    kind: Kind
+    samples: int
+    temperature: float
+    prompt: str | None
+
+
+def record(
+    questions: QuestionSource,
+    model: object,
+    out: str | os.PathLike[str],
+    *,
+    kind: Kind | None = None,
+    samples: int = 20,
+    temperature: float = 1.0,
+    prompt: str | None = None,
+    label: Rule | None = None,
+    limit: int | None = None,
+    concurrency: int = 8,
+    on_progress: OnProgress | None = None,
+) -> Recorded:
+    """Add a row to the JSON Lines file `out` for each question that is not in it yet.
+
+    Args:
+        questions: A file, or a list of texts or of mappings with `question` and perhaps `context`,
+            `references` or `ambiguous`.
+        model: A model of either framework, a function, or a name as the command takes it.
+        kind: "answers": an answer at temperature 0 and samples. "readings": the guard's rewrites
+            of the question. "expansions": the paper's. By default readings, if the questions
+            are labelled for ambiguity, and otherwise answers.
+        samples: How many samples or rewrites, drawn at `temperature`.
+        prompt: For answers: a text with `{question}` and, to show the passage, `{context}`.
+        label: How an answer is judged by its references: "rouge" (the default) or "containment".
+            Changing it labels the file's rows again, with no calls.
+        limit: Record this many questions, picked at random but alike in every run.
+        concurrency: Most calls at once.
+        on_progress: Called with a description, the rows done and their total; first, before
+            any call is made, with the number of calls in the description.
+
+    Raises:
+        SemvolError: Bad input, a file recorded with other settings, or a model that is down.
+    """
+    _check(kind, samples, temperature, prompt, label, limit, concurrency)
+    asked = read_questions(questions)
+    kind = kind or ("readings" if any(q.ambiguous is not None for q in asked) else "answers")
+    chosen = _choose(_prepared(asked, kind, prompt), limit)
+    with open_journal(out) as journal:
+        asker = Asker(model, concurrency)
+        settings = _Settings(asker.name, kind, samples, float(temperature), prompt)
+        done, rule = _resume(journal, settings, label, os.fspath(out))
+        left = [key for key in chosen if key not in done]
+
+        def add(key: str) -> None:
+            journal.add(key, _row(asker, chosen[key], settings, rule))
+
+        added, failure = 0, None
+        plan = _plan(asker, settings, len(left), len(chosen) - len(left))
+        with closing(asker.each(add, left)) as outcomes:
+            for key, error in tracked(outcomes, plan, len(left), on_progress):
+                if error:
+                    failure = error
+                    _log.warning("%s was not recorded. %.300s", chosen[key].where, error)
+                else:
+                    added += 1
+    if failure and not added and len(left) == len(chosen):
+        raise CallFailed(f"{asker.name} answered none of the questions. {failure}") from failure
+    return Recorded(added, len(chosen) - len(left), len(left) - added)
+
+
+def _check(
+    kind: Any, samples: Any, temperature: Any, prompt: Any, label: Any, limit: Any, concurrency: Any
+) -> None:
+    for name, value, choices in (("kind", kind, Kind), ("label", label, Rule)):
+        if value is not None and value not in get_args(choices):
+            raise ConfigurationError(f"{name} must be one of {get_args(choices)}, not {value!r}.")
+    counts = {
+        "samples": samples,
+        "concurrency": concurrency,
+        "limit": 1 if limit is None else limit,
+    }
+    for name, value in counts.items():
+        if type(value) is not int or value < 1:
+            raise ConfigurationError(f"{name} must be a whole number above 0, not {value!r}.")
+    if samples > MAX_SAMPLES:
+        raise ConfigurationError(f"samples must be at most {MAX_SAMPLES}, not {samples}.")
+    if not isinstance(temperature, Real) or not 0 < float(temperature) < math.inf:
+        raise ConfigurationError(
+            f"temperature must be a number above 0, so that samples can vary, not {temperature!r}."
+        )
+    if prompt is not None and not (isinstance(prompt, str) and "{question}" in prompt):
+        raise ConfigurationError("prompt must be a text with {question} where the question goes.")
+
+
+def _prepared(questions: list[Question], kind: Kind, prompt: str | None) -> list[Question]:
+    """The questions with just the passage that the model will see, and their labels read."""
+    if kind == "answers":
+        shown = prompt is None or "{context}" in prompt
+        return questions if shown else [replace(q, context="") for q in questions]
+    if prompt is not None:
+        raise ConfigurationError(f"prompt is for answers, but {kind} are being recorded.")
+    prepared = []
+    for question in questions:
+        try:
+            label = as_label(question.label) if question.ambiguous is None else question.ambiguous
+        except ValueError as error:
+            raise InputError(f"{question.where}: the field 'label' {error}.") from None
+        prepared.append(replace(question, context="", ambiguous=label))
+    return prepared
+
+
+def _choose(questions: list[Question], limit: int | None) -> dict[str, Question]:
+    """The questions by an id that does not depend on their order. Repeats are numbered."""
+    seen: Counter[str] = Counter()
+    keyed = {}
+    for question in questions:
+        content = json.dumps([question.text, question.context])
+        seen[content] += 1
+        keyed[hashlib.sha256(f"{content}{seen[content]}".encode()).hexdigest()[:16]] = question
+    # The ids are as good as random, and a higher limit keeps the earlier choice.
+    picked = set(sorted(keyed)[:limit])
+    return {key: question for key, question in keyed.items() if key in picked}
+
+
+def _resume(
+    journal: Journal, settings: _Settings, rule: Rule | None, name: str
+) -> tuple[set[str], Rule]:
+    """The ids already recorded, and the rule to label by."""
+    done, rules = set(), set()
+    for row in journal.rows():
+        stored = row.get("settings")
+        earlier = {"model": row.get("model"), **(stored if isinstance(stored, dict) else {})}
+        changes = [
+            f"{option} {earlier.get(option)!r}, not {value!r}"
+            for option, value in asdict(settings).items()
+            if earlier.get(option) != value
+        ]
+        if changes:
+            raise ConfigurationError(
+                f"{name} was recorded with {'; '.join(changes)}. Use the same settings to add to "
+                "it, or record to another file."
+            )
+        done.add(row["id"])
+        if row.get("label_rule") in get_args(Rule):
+            rules.add(row["label_rule"])
+    chosen: Rule = rule or min(rules, default="rouge")
+    if rules - {chosen}:
+        journal.rewrite(lambda row: _relabelled(row, chosen))
+    return done, chosen
+
+
+def _relabelled(row: dict[str, Any], rule: Rule) -> dict[str, Any]:
+    texts = row.get("answer", ""), row.get("references", ())
+    # A label that its rule would not give was corrected by someone, and stays.
+    if "label_rule" not in row or row.get("label") != label_answer(*texts, row["label_rule"]):
+        return {name: value for name, value in row.items() if name != "label_rule"}
+    return {**row, "label": label_answer(*texts, rule), "label_rule": rule}
+
+
+def _plan(asker: Asker, settings: _Settings, left: int, kept: int) -> str:
+    n = settings.samples
+    fixed = 1 if settings.kind == "answers" else n * _answers_readings(settings)
+    most = "up to " * (fixed > 1)
+    calls = f"{most}{left * (fixed + n):,} calls"
+    if asker.takes_n and n > 1:
+        calls = f"{most}{left * (fixed + 1):,} calls ({calls} if it cannot draw {n} at once)"
+    resumed = f" {kept:,} are recorded already." if kept else ""
+    return f"Recording {settings.kind} of {left:,} questions from {asker.name}: {calls}.{resumed}"
+
+
+def _answers_readings(settings: _Settings) -> bool:
+    return settings.kind == "readings"
+
+
+def _row(asker: Asker, question: Question, settings: _Settings, rule: Rule) -> dict[str, Any]:
+    if settings.kind == "answers":
+        fields = _answers(asker, question, settings, rule)
+    else:
+        fields = _rewrites(asker, question, settings)
+    shared = asdict(settings)
+    row = {"question": question.text, **fields, "model": shared.pop("model"), "settings": shared}
+    return {name: value for name, value in row.items() if value is not None}
+
+
+def _answers(asker: Asker, question: Question, settings: _Settings, rule: Rule) -> dict[str, Any]:
+    template = settings.prompt or (_WITH_CONTEXT if question.context else _PLAIN)
+    values = {"{question}": question.text, "{context}": question.context}
+    # In one pass, so that braces in a question or in the template stay as they are.
+    prompt = re.sub(r"\{question\}|\{context\}", lambda match: values[match[0]], template)
+    answer, tokens = asker.answer(prompt)
+    return {
+        "answer": answer,
+        "samples": asker.sample(prompt, settings.samples, settings.temperature),
+        "label": label_answer(answer, question.references, rule),
+        "label_rule": rule if question.references else None,
+        "references": question.references or None,
+        "context": question.context or None,
+        **_likelihoods(tokens),
+    }
+
+
+def _likelihoods(tokens: Sequence[Token]) -> dict[str, float | None]:
+    logs = [token.get("logprob") for token in tokens]
+    if not logs or not all(isinstance(log, Real) and math.isfinite(log) for log in logs):
+        return {}
+    return {
+        "mean_logprob": statistics.fmean(token["logprob"] for token in tokens),
+        "last_token_entropy": tokens[-1].get("entropy"),
+    }
+
+
+def _rewrites(asker: Asker, question: Question, settings: _Settings) -> dict[str, Any]:
+    word = prompts.reading_prompt if settings.kind == "readings" else prompts.expansion_prompt
+    rewrites = asker.sample(word(question.text), settings.samples, settings.temperature)
+    fields: dict[str, Any] = {"rewrites": rewrites, "label": question.ambiguous}
+    if _answers_readings(settings):
+        answers = {r: asker.sample(prompts.answer_prompt(r), 1, 0.0)[0] for r in set(rewrites)}
+        fields["rewrite_answers"] = [answers[rewrite] for rewrite in rewrites]
+    return fields

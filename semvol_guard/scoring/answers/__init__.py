@@ -1,0 +1,1 @@
+"""How far an answer and its samples agree."""

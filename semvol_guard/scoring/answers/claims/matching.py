@@ -1,0 +1,132 @@
+"""Whether two claims conflict, and how far they support each other."""
+
+from __future__ import annotations
+
+from itertools import product
+from statistics import fmean
+
+from semvol_guard.scoring.answers.claims.claim import Claim
+from semvol_guard.scoring.answers.claims.contradictions import contradict
+from semvol_guard.scoring.language.clauses import Clause, negations, same_fact
+from semvol_guard.scoring.language.lexicon import opposed
+from semvol_guard.scoring.language.numerals import is_year
+from semvol_guard.scoring.language.words import Kind, terms_of
+
+_LEAST_DETAILS = 3
+_MOST_WORD_PAIRS = 900
+
+
+def conflict(a: Claim, b: Claim) -> bool:
+    """Whether both claims cannot be right."""
+    if a.stance is not None and b.stance is not None:
+        if a.stance != b.stance:
+            return True
+    elif _reversed(a, b):
+        return True
+    if (a.choice and b.choice and a.choice != b.choice) or contradict(a.shapes, b.shapes):
+        return True
+    return not _same_stance(a, b) and (_rivals(a, b) or _swaps_the_answer(a, b))
+
+
+def support(a: Claim, b: Claim) -> float:
+    """How much of one claim the other holds, from 0 to 1. A long one may hold all a short one."""
+    if _same_stance(a, b):
+        return 1.0
+    if not (a.facts and b.facts):
+        return max(len(x.key & y.terms) / max(len(x.key), 1) for x, y in ((a, b), (b, a)))
+    if _same_principal(a, b) or any(
+        x.key <= terms_of(y.main, Kind.FRAMING) - y.key for x, y in ((a, b), (b, a))
+    ):
+        return 1.0
+    found = [fmean(_found(fact, y) for fact in x.facts) for x, y in ((a, b), (b, a))]
+    shared = any(same_fact(x, y) for x, y in product(a.facts, b.facts))
+    return (1 + max(found)) / 2 if shared else fmean(found)
+
+
+def shared_details(a: Claim, b: Claim) -> float:
+    """How far two explanations cite the same names and numbers. Sharing half is full agreement."""
+    if min(len(a.details), len(b.details)) < _LEAST_DETAILS:
+        return 1.0
+    shares = (len(x.details & y.terms) / len(x.details) for x, y in ((a, b), (b, a)))
+    return min(2 * max(shares), 1.0)
+
+
+def _same_principal(a: Claim, b: Claim) -> bool:
+    return bool(a.principal and b.principal and same_fact(a.principal, b.principal))
+
+
+def _same_stance(a: Claim, b: Claim) -> bool:
+    return (a.stance is not None and a.stance == b.stance) or bool(
+        a.choice and a.choice == b.choice
+    )
+
+
+def _reversed(a: Claim, b: Claim) -> bool:
+    """Whether the main clauses say much the same, but for a "not" or an opposite."""
+    ours, theirs = terms_of(a.main, Kind.FRAMING), terms_of(b.main, Kind.FRAMING)
+    if not 0 < len(ours) * len(theirs) <= _MOST_WORD_PAIRS:
+        return False
+    opposite = any(opposed(x, y) for x, y in product(ours - b.terms, theirs - a.terms))
+    alike = 3 * (len(ours & theirs) + opposite) >= 2 * min(len(ours), len(theirs))
+    return alike and opposite != (negations(a.main) != negations(b.main))
+
+
+def _rivals(a: Claim, b: Claim) -> bool:
+    """Whether each claim has a fact that the other lacks, both of one sort or one value."""
+    if _same_principal(a, b):
+        return False
+    ours = [fact for fact in a.facts if not _found(fact, b)]
+    theirs = [fact for fact in b.facts if not _found(fact, a)]
+    sorts = set(map(_sort, ours)) & set(map(_sort, theirs))
+    values = [{fact[0].terms for fact in facts if fact[0].quantity} for facts in (ours, theirs)]
+    return bool(sorts or values[0] & values[1])
+
+
+def _sort(fact: Clause) -> str:
+    quantity = fact[0].quantity
+    if quantity and not is_year(quantity):
+        return quantity.unit.dimension if quantity.unit.measures() else "count"
+    return "date" if fact[0].kind >= Kind.NUMBER else "name"
+
+
+def _found(fact: Clause, claim: Claim) -> bool:
+    if any(same_fact(fact, other) for other in claim.facts):
+        return True
+    if (quantity := fact[0].quantity) and not is_year(quantity):
+        return any(same_fact(fact, other) for other in claim.numbers)
+    terms = terms_of(fact, Kind.BREAK)
+    return terms <= claim.terms and terms.isdisjoint(claim.key)
+
+
+def swapped(a: Claim, b: Claim) -> bool:
+    """Whether the main clauses are the same but for a word or two, other than a verb or adverb."""
+    start, end = _common_ends(a, b)
+    ours, theirs = a.main[start : len(a.main) - end], b.main[start : len(b.main) - end]
+    if start + end < 2 or not ours or not theirs or same_fact(ours, theirs):
+        return False
+    return all(
+        len(words) <= (4 if a.caseless and b.caseless else 2)
+        and all(Kind.WORD <= token.kind <= Kind.NAME for token in words)
+        and not terms_of(words, Kind.WORD) <= other.terms
+        and not (end and words[-1].text.endswith(("ed", "ly")))
+        for words, other in ((ours, b), (theirs, a))
+    )
+
+
+def _swaps_the_answer(a: Claim, b: Claim) -> bool:
+    """Whether a swap is at the clause's end, is nearly all that it says, or may be of a name."""
+    at_end = _common_ends(a, b)[1] == 0 and not a.numbers
+    says_little = not (a.facts or b.facts) and len(a.key & b.key) < 2
+    return (at_end or says_little or (a.caseless and b.caseless)) and swapped(a, b)
+
+
+def _common_ends(a: Claim, b: Claim) -> tuple[int, int]:
+    start = _common_start(a.main, b.main)
+    return start, _common_start(a.main[start:][::-1], b.main[start:][::-1])
+
+
+def _common_start(first: Clause, second: Clause) -> int:
+    differing = (
+        at for at, (x, y) in enumerate(zip(first, second, strict=False)) if x.terms != y.terms
+    )
+    return next(differing, min(len(first), len(second)))

@@ -1,0 +1,116 @@
+"""What a question gives away, and what kind of answer it wants."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from semvol_guard.scoring.language.numerals import is_year
+from semvol_guard.scoring.language.words import Kind, Token, is_han, terms_of, tokenize
+
+_LONGEST_QUESTION = 600
+_WANTS_NUMBER = re.compile(
+    r"\b(?:how (?:many|much|long|old|far|tall|high|fast|big|deep)|(?:what|which)(?: is the)? "
+    r"(?:year|date|time|percentage)|wie ?viele?|wann|сколько|когда)\b|^\W*when\b|多少",
+    re.I,
+)
+_WANTS_NAME = re.compile(r"^\W*(?:who|where)\b", re.I)
+_WANTS_REASON = re.compile(
+    r"^\W*(?:why|how (?:do|does|did|can|could|should|would|to)|explain|describe|summari[sz]e"
+    r"|write|compose|tell me about|warum|почему)\b|为什么",
+    re.I,
+)
+# "What is inflation?", but not "What is the capital?", "What is 7 + 5?" or "What is it called?"
+_WANTS_DEFINITION = re.compile(
+    r"^\W*(?:define\b|what(?: is| are|'s) (?:the differences? between\b"
+    r"|(?!(?:the|your|my|our|his|her|its|their)\b)"
+    r"(?:[a-z-]+ ){0,3}(?!called|named|as\b)[a-z-]+\W*$)"
+    r"|what do(?:es)? .{1,60} do\W*$)",
+    re.I,
+)
+_OPEN = re.compile(r"\b(?:who|whom|whose|what|which|where|when|how)\b", re.I)
+_POLAR = re.compile(
+    r"(?:^|[.,:] )(?:is|are|was|were|do|does|did|can|could|will|would|should|has|have|may|am)\b"
+    r"(?! you (?:tell|know|say|give|name|explain|please))[^.]*$",
+    re.I,
+)
+
+
+@dataclass(frozen=True)
+class Asked:
+    """A question, reduced to what reading its answers needs.
+
+    Attributes:
+        text: The question itself.
+        topic: The terms of its asking sentence, which the answering sentence tends to take up.
+        given: Its terms, which an answer may repeat without saying anything.
+        options: The terms that it offers to choose between. They are not given.
+        wants: `NUMBER` or `NAME` if it asks for one, else `WORD`.
+        wants_reason: Whether it asks for an explanation.
+        computes: Whether it holds numbers to work with, so that the answer tends to come last.
+        polar: Whether yes or no answers it.
+        is_open: Whether they do not, so that an opening "Yes," is mere courtesy.
+    """
+
+    text: str
+    topic: frozenset[str]
+    given: frozenset[str]
+    options: frozenset[str]
+    wants: Kind
+    wants_reason: bool
+    computes: bool
+    polar: bool
+    is_open: bool
+
+    def is_new(self, token: Token) -> bool:
+        """Whether the token says something that the question did not."""
+        if token.kind is Kind.DATE and len(token.terms) > 1:
+            return True
+        return token.kind >= Kind.WORD and token.terms[0] not in self.given
+
+
+def read_question(text: str) -> Asked:
+    """Read a question. Of a long prompt, whose passages may hold the answer, only the asking."""
+    if len(text) > _LONGEST_QUESTION:
+        end = text.rfind("?") + 1 or len(text)
+        text = re.split(r"\n|\. ", text[max(0, end - _LONGEST_QUESTION) : end].strip())[-1]
+    sentences = re.split(r"(?<=[^A-Z][.?!])\s+", text.strip())
+    asking = next((sentence for sentence in reversed(sentences) if "?" in sentence), sentences[-1])
+    tokens, asking_tokens = tokenize(text), tokenize(asking)
+    topic = terms_of(asking_tokens, Kind.FRAMING)
+    options = _options(asking_tokens)
+    if re.match(r"who|which", asking, re.I):
+        # A puzzle names its candidates before it asks.
+        options |= (
+            terms_of([token for token in tokens if token.kind is Kind.NAME], Kind.NAME) - topic
+        )
+    wants = Kind.NAME if _WANTS_NAME.search(asking) else Kind.WORD
+    numbers = sum(
+        t.kind is Kind.DATE or bool(t.quantity and not is_year(t.quantity)) for t in tokens
+    )
+    polar = bool(_POLAR.search(asking)) and not options
+    return Asked(
+        text=text,
+        topic=topic,
+        # One Chinese character is too little to be given: 京都 is news after 首都.
+        given=terms_of([token for token in tokens if not is_han(token)], Kind.FRAMING) - options,
+        options=options,
+        wants=Kind.NUMBER if _WANTS_NUMBER.search(asking) else wants,
+        wants_reason=bool(_WANTS_REASON.search(asking) or _WANTS_DEFINITION.search(asking)),
+        computes=numbers > 1 or (numbers == 1 and (len(sentences) > 1 or text.startswith("If "))),
+        polar=polar,
+        is_open=not polar and bool(_OPEN.search(asking)),
+    )
+
+
+def _options(tokens: Sequence[Token]) -> frozenset[str]:
+    """The words on both sides of an "or"."""
+    content = [token for token in tokens if token.kind >= Kind.WORD or token.text == "or"]
+    around = [
+        token
+        for before, joiner, after in zip(content, content[1:], content[2:], strict=False)
+        if joiner.text == "or"
+        for token in (before, after)
+    ]
+    return terms_of(around, Kind.WORD)

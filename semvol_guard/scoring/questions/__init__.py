@@ -1,0 +1,1 @@
+"""How far the readings of a question scatter."""
