@@ -14,7 +14,7 @@ from semvol_guard._errors import ConfigurationError, InputError, ScoringError, S
 if TYPE_CHECKING:
     from semvol_guard._guard import guard, warm_up
     from semvol_guard.calibration.file import Calibration
-    from semvol_guard.core.switch import set_enabled
+    from semvol_guard.core.switch import set_enabled, unchecked
     from semvol_guard.core.verdict import Verdict
     from semvol_guard.core.verdict_errors import ClarificationNeeded, GuardError, UncertainAnswer
     from semvol_guard.core.watching import watch
@@ -47,6 +47,7 @@ __all__ = [
     "score_sentences",
     "semantic_volume",
     "set_enabled",
+    "unchecked",
     "warm_up",
     "watch",
 ]
@@ -69,6 +70,7 @@ _HOMES = {
     "score_sentences": "scoring.answers.sentences",
     "semantic_volume": "scoring.volume",
     "set_enabled": "core.switch",
+    "unchecked": "core.switch",
     "warm_up": "_guard",
     "watch": "core.watching",
 }

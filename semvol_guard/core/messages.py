@@ -11,12 +11,28 @@ _THINKING = re.compile(r"\A\s*<think>.*?</think>", re.DOTALL)
 
 
 @dataclass(frozen=True)
+class ToolCall:
+    """A tool that a model chose, with its arguments."""
+
+    name: str
+    arguments: Any
+
+
+@dataclass(frozen=True)
 class Turn:
-    """One message as text. `clarifies` marks a question that the guard asked."""
+    """One message as text.
+
+    Attributes:
+        clarifies: It is a question that the guard asked.
+        tool_calls: What an assistant's turn called.
+        images: The address or data URL of each image. Empty text for media that has neither.
+    """
 
     role: Literal["system", "user", "assistant", "tool"]
     text: str
     clarifies: bool = False
+    tool_calls: tuple[ToolCall, ...] = ()
+    images: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -72,20 +88,13 @@ class Prompt:
 
 
 @dataclass(frozen=True)
-class ToolCall:
-    """A tool that a model chose, with its arguments."""
-
-    name: str
-    arguments: Any
-
-
-@dataclass(frozen=True)
 class Reply:
     """What a model said. A structured answer is its JSON in `text`, however it was sent.
 
     `native` is the framework's own object, and `None` for words of the guard or a function.
     `tokens` is (input, output) as the provider reported them for the whole call.
-    `truncated` means that the model ran out of tokens.
+    `truncated` means that the model ran out of tokens, and `blocked` that the provider
+    marked the reply as refused or filtered.
     A reply that took several `calls`, as a refined one does, has their sum in `tokens`, which
     may then be `estimated`.
     """
@@ -97,6 +106,7 @@ class Reply:
     truncated: bool = False
     calls: int = 1
     estimated: bool = False
+    blocked: bool = False
 
     def falls_short_of(self, other: Reply) -> bool:
         """Whether it was cut off before it could say as much as `other`, which is complete."""

@@ -39,12 +39,14 @@ class Model(ABC):
         role: The option that it was given as. Tells apart two models of one name.
         takes_n: One call may be able to draw several samples.
         blocking: It has no real async form, so the async driver runs `ask` in a thread.
+        takes_images: It is shown the images of a prompt's turns, rather than their text alone.
     """
 
     name: str
     role: str = "model"
     takes_n: bool = False
     blocking: bool = False
+    takes_images: bool = False
 
     @abstractmethod
     def ask(self, prompt: Prompt, sampling: Sampling | None) -> list[Reply]:

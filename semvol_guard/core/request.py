@@ -49,7 +49,14 @@ class Request:
 
 @dataclass(frozen=True)
 class Outcome:
-    """The reply to serve: the very first reply, or another. No verdict inside another guard."""
+    """What an entry point serves.
+
+    Attributes:
+        reply: The very first reply, or another.
+        verdict: `None` inside another guard.
+        addition: The guard's words, to be served straight after the reply's text.
+    """
 
     reply: Reply
     verdict: Verdict | None
+    addition: str = ""

@@ -1,10 +1,14 @@
-"""Turns every guard off, for incidents and tests."""
+"""Turns guards off: for the whole process, or for the calls in one block."""
 
 from __future__ import annotations
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 _enabled = True
+_unchecked = ContextVar("semvol_unchecked", default=False)
 
 
 def set_enabled(enabled: bool) -> None:
@@ -13,7 +17,24 @@ def set_enabled(enabled: bool) -> None:
     _enabled = enabled
 
 
-def is_enabled() -> bool:
-    """Whether guards check anything."""
+@contextmanager
+def unchecked() -> Iterator[None]:
+    """Let the calls made inside the block pass straight through every guard and handler.
+
+    Like `watch`, it follows the context, and never reaches another thread's or task's requests.
+    """
+    outer = _unchecked.get()
+    _unchecked.set(True)
+    try:
+        yield
+    finally:
+        # Not reset(): a generator may be closed in another context than it began in.
+        _unchecked.set(outer)
+
+
+def why_off() -> str | None:
+    """Why guards check nothing here, or `None` if they do check."""
     disabled = os.environ.get("SEMVOL_GUARD_DISABLED", "").strip().lower()
-    return _enabled and disabled in ("", "0", "false", "no", "off")
+    if not _enabled or disabled not in ("", "0", "false", "no", "off"):
+        return "guards are switched off"
+    return "it was made inside unchecked()" if _unchecked.get() else None

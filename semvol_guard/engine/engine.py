@@ -19,7 +19,6 @@ from semvol_guard.engine.event_loop import take_turn
 from semvol_guard.engine.runtime import Runtime
 from semvol_guard.engine.sample_log import append_rows
 from semvol_guard.routing.ending import Ending
-from semvol_guard.routing.options import Options
 from semvol_guard.routing.policy import Policy
 from semvol_guard.routing.procedure import Procedure
 
@@ -28,8 +27,8 @@ class Engine:
     """Built once for each guard, from the user's keyword arguments."""
 
     def __init__(self, options: dict[str, Any]) -> None:
-        self.options = Options.parse(options)
-        self.policy = Policy(self.options)
+        self.policy = Policy(options)
+        self.options = self.policy.options
         self._runtime = self._new_runtime()
         telemetry.instruments()  # imported now, not in the first request
 
@@ -130,4 +129,4 @@ class Check:
             yield from calls.work("on_verdict", Work("notify", lambda: notify(verdict)))
         if ending.error:
             raise ending.error
-        return Outcome(ending.reply, verdict)
+        return Outcome(ending.reply, verdict, ending.addition)

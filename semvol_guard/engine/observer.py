@@ -15,7 +15,7 @@ from semvol_guard._errors import ConfigurationError
 from semvol_guard.core.isolation import current_purpose
 from semvol_guard.core.messages import Reply
 from semvol_guard.core.request import Request
-from semvol_guard.core.switch import is_enabled
+from semvol_guard.core.switch import why_off
 from semvol_guard.engine.engine import Engine
 
 logger = logging.getLogger("semvol_guard")
@@ -51,7 +51,7 @@ class Observer:
     def wants(self) -> bool:
         """Whether to check the call that is starting. Never one of a guard's own."""
         chosen = self._random.random() < self._sample_rate
-        return chosen and current_purpose() is None and is_enabled()
+        return chosen and current_purpose() is None and why_off() is None
 
     def submit(self, request: Request, answer: Reply) -> None:
         """Queue a call that has ended, or drop it. Never waits."""

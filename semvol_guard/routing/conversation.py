@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from semvol_guard.core.messages import Turn
 from semvol_guard.core.request import Request
+from semvol_guard.routing.clarification import is_clarification
 from semvol_guard.routing.options import Options
-from semvol_guard.routing.wording import is_clarification
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ from semvol_guard.core.verdict_errors import (
 )
 from semvol_guard.routing import wording
 from semvol_guard.routing.calls import Calls
+from semvol_guard.routing.clarification import clarification
 from semvol_guard.routing.findings import Findings
 from semvol_guard.routing.ledger import Ledger
 from semvol_guard.routing.options import Options
@@ -46,6 +47,7 @@ class Ending:
         self._options, self._request, self._found = options, request, found
         self._ledger, self._calls, self._first = ledger, calls, found.first
         self.reply = found.first
+        self.addition = ""
         self.error: VerdictError | None = None
 
     def decide(self) -> Steps[Verdict]:
@@ -81,7 +83,7 @@ class Ending:
             work = Work("user", lambda: clarify(found.question, list(found.options)))
             text = yield from self._calls.work("the clarify function", work)
         if not (isinstance(text, str) and text):
-            text = wording.clarification(clarify, found.question, found.options)
+            text = clarification(clarify, found.question, found.options)
         if found.external and found.external.uncertain:
             reason = "The question has several readings"
         elif self._first.tool_calls:
@@ -110,6 +112,8 @@ class Ending:
         # Flagging a risky tool call would run it.
         if choice == "abstain" or self._first.tool_calls:
             return self._say(wording.ABSTENTION, replace(flagged, route="abstain"), UncertainAnswer)
+        if choice == "caveat" and not self._structured:
+            self.addition = f"\n\n{wording.CAVEAT}"
         return flagged
 
     def _as_reply(self, given: Any) -> Reply | None:
@@ -141,7 +145,11 @@ class Ending:
 
     def _verdict(self, route: Route, reason: str, *, confident: bool = False) -> Verdict:
         found, ledger = self._found, self._ledger
-        notes = [*list(ledger.errors)[:3], *(_LIMITS[limit] for limit in ledger.limits)]
+        notes = [
+            *found.notes,
+            *list(ledger.errors)[:3],
+            *(_LIMITS[limit] for limit in ledger.limits),
+        ]
         return Verdict(
             route=route,
             uncertainty=found.uncertainty,

@@ -18,6 +18,7 @@ class Findings:
         skipped: Why the request was not checked, if it was not.
         incomplete: A check or remedy was lost to a fault or a limit.
         replies: The reply behind each attempt.
+        notes: What else the verdict's reason should say.
     """
 
     first: Reply | None = None
@@ -29,6 +30,7 @@ class Findings:
     external: Score | None = None
     reading_answers: list[str] | None = None
     options: tuple[str, ...] = ()
+    notes: list[str] = field(default_factory=list)
 
     def add(self, attempt: Attempt, reply: Reply) -> None:
         """Record an answer that was tried."""

@@ -6,7 +6,7 @@ import difflib
 import inspect
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from pathlib import Path
@@ -25,7 +25,8 @@ class Options:
     retriever: Any = None
     escalate_to: Any = None
     clarify: bool | str | Callable[[str, list[str]], Any] = True
-    on_uncertain: Literal["flag", "abstain", "raise"] | Callable[[Verdict], Any] = "flag"
+    on_uncertain: Literal["flag", "caveat", "abstain", "raise"] | Callable[[Verdict], Any] = "flag"
+    caveat: str | Callable[[Verdict], Any] | None = None
     on_error: Literal["flag", "raise"] = "flag"
     order: Literal["answer_first", "query_first"] = "answer_first"
     threshold: float | None = None
@@ -36,12 +37,15 @@ class Options:
     temperature: float = 1.0
     sampler: Any = None
     rewriter: Any = None
+    reviewer: Any = None
+    fields: Sequence[str] | None = None
     scorer: Any = "default"
     embedder: Any = None
     token_budget: int | None = None
     timeout: float | None = None
     max_concurrency: int = 8
     stream: Literal["gate", "observe"] = "gate"
+    sample_rate: float = 1.0
     when: Callable[[str], bool] | None = None
     query: str | Callable[[Any], str] | None = None
     on_verdict: Callable[[Verdict], Any] | None = None
@@ -78,8 +82,26 @@ class Options:
             self._expect(name, getattr(self, name) in allowed, " or ".join(map(repr, allowed)))
         self._expect(
             "on_uncertain",
-            self.on_uncertain in ("flag", "abstain", "raise") or callable(self.on_uncertain),
-            "'flag', 'abstain', 'raise' or a function of the verdict",
+            self.on_uncertain in ("flag", "caveat", "abstain", "raise")
+            or callable(self.on_uncertain),
+            "'flag', 'caveat', 'abstain', 'raise' or a function of the verdict",
+        )
+        self._expect(
+            "caveat",
+            self.caveat is None
+            or callable(self.caveat)
+            or (isinstance(self.caveat, str) and bool(self.caveat.strip())),
+            "a template or a function of the verdict",
+        )
+        self._expect(
+            "fields",
+            self.fields is None
+            or (
+                isinstance(self.fields, list | tuple | set | frozenset)
+                and bool(self.fields)
+                and all(isinstance(name, str) and name for name in self.fields)
+            ),
+            "a list of one or more names, such as ['total', 'items.price']",
         )
         self._expect(
             "clarify",
@@ -118,6 +140,8 @@ class Options:
             if (value := getattr(self, name)) is not None:
                 wanted = f"a {'whole ' * (kind is Integral)}number above 0, or None"
                 self._expect(name, _is_number(value, kind) and value > 0, wanted)
+        in_range = _is_number(self.sample_rate, Real) and 0 <= self.sample_rate <= 1
+        self._expect("sample_rate", in_range, "from 0 to 1")
         for name in ("threshold", "ambiguity_threshold"):
             value = getattr(self, name)
             self._expect(name, value is None or _is_number(value, Real), "a finite number")
@@ -126,6 +150,7 @@ class Options:
         arguments = {
             "clarify": ("question", "options"),
             "on_uncertain": ("verdict",),
+            "caveat": ("verdict",),
             "on_verdict": ("verdict",),
             "when": ("question",),
             "query": ("input",),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from pathlib import Path
+from typing import Any
 
 from semvol_guard._errors import ConfigurationError
 from semvol_guard.calibration.file import Calibration, Part
@@ -16,8 +17,8 @@ from semvol_guard.scoring.scorer import Meter
 class Policy:
     """Read-only once built. Building it loads no model and makes no call."""
 
-    def __init__(self, options: Options) -> None:
-        self.options = options
+    def __init__(self, given: dict[str, Any]) -> None:
+        self.options = options = Options.parse(given)
         self.retriever = None if options.retriever is None else as_retriever(options.retriever)
         self.stronger = _stronger_models(options.escalate_to)
         self.sampler = None if options.sampler is None else as_model(options.sampler, "sampler")

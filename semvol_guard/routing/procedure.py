@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import random
 from dataclasses import replace
 
 from semvol_guard.core.adapters import as_sources
@@ -9,7 +10,7 @@ from semvol_guard.core.messages import Reply
 from semvol_guard.core.model import Model
 from semvol_guard.core.request import Request
 from semvol_guard.core.steps import Failure, FirstAnswer, Steps, Work, ready, together
-from semvol_guard.core.switch import is_enabled
+from semvol_guard.core.switch import why_off
 from semvol_guard.core.verdict import Attempt, Route, Source
 from semvol_guard.providers.health import HealthRecords
 from semvol_guard.routing.calls import Calls
@@ -51,7 +52,10 @@ class Procedure:
 
     def _is_wanted(self) -> bool:
         options, found = self._policy.options, self.findings
-        found.skipped = self._request.unrepeatable if is_enabled() else "guards are switched off"
+        found.skipped = why_off() or self._request.unrepeatable
+        # The system's generator leaves the application's seeded sequence alone.
+        if not found.skipped and random.SystemRandom().random() >= options.sample_rate:
+            found.skipped = "the `sample_rate` option left it out"
         if found.skipped:
             return False
         try:
@@ -95,7 +99,7 @@ class Procedure:
         if scattered and not found.ambiguous and not request.observe:
             # Keeps a request that retrieves within five round trips.
             self._rounds_to_spare = answer.looks == 1 or question.answers is None
-            yield from self._remedy()
+            yield from self._remedy(question)
 
     @property
     def _may_ask(self) -> bool:
@@ -112,10 +116,9 @@ class Procedure:
     def _check_question(self, check: QuestionCheck) -> Steps[None]:
         found = self.findings
         found.external = yield from check.score()
-        found.reading_answers = check.answers
-        if found.external and found.external.uncertain:
-            texts = (" ".join(group.text.split()) for group in found.external.groups)
-            found.options = tuple(text for text in texts if text != found.question.strip())
+        found.reading_answers, found.options = check.answers, check.options
+        if found.external is None:
+            found.notes.append("the question went unscored")
 
     def _check_tool_calls(self, first: Reply, check: AnswerCheck, *, drawn: bool) -> Steps[None]:
         found, risky = self.findings, self._request.risky_tools
@@ -129,9 +132,9 @@ class Procedure:
         if score and score.uncertain and self._may_ask:
             found.options = tuple(group.text for group in score.groups if group.text != NO_CALL)
 
-    def _remedy(self) -> Steps[None]:
+    def _remedy(self, question: QuestionCheck) -> Steps[None]:
         found = self.findings
-        passages = yield from self._retrieve()
+        passages = yield from self._retrieve(question)
         if passages:
             evidence = self._evidence_check()
             reading = evidence.read(passages if self._may_ask else ())
@@ -142,10 +145,10 @@ class Procedure:
                 break
             yield from self._attempt("escalate", model, passages, ready(None))
 
-    def _retrieve(self) -> Steps[tuple[Source, ...]]:
-        retriever, query = self._policy.retriever, self._question.text
-        if retriever is None:
+    def _retrieve(self, question: QuestionCheck) -> Steps[tuple[Source, ...]]:
+        if (retriever := self._policy.retriever) is None:
             return ()
+        query = yield from question.search_query()
         search = Work(
             "search",
             lambda: retriever.search(query),

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
+
+ReplyKind = Literal["answer", "open", "unknown", "uncovered", "question", "refusal"]
 
 
 class Group(NamedTuple):

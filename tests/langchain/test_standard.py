@@ -18,4 +18,4 @@ class TestGuardedChatModel(ChatModelUnitTests):
     @property
     def chat_model_params(self):
         guarded = guard(ChatOpenAI(model="small", api_key="none", base_url="http://127.0.0.1:9"))
-        return {"inner": guarded.inner, "engine": guarded.engine}
+        return {name: getattr(guarded, name) for name in ("inner", "engine", "guard_model")}

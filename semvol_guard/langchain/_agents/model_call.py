@@ -20,7 +20,7 @@ from semvol_guard.core.messages import Reply
 from semvol_guard.core.request import Request
 from semvol_guard.engine.engine import Engine
 from semvol_guard.langchain._agents.response_format import with_response_format
-from semvol_guard.langchain._calls.messages import to_message
+from semvol_guard.langchain._calls.serving import to_message
 from semvol_guard.langchain._chains.scope import SCOPE_KEY, Escape, Scope
 from semvol_guard.langchain._models.guarding import guard_runnable
 

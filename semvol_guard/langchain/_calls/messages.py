@@ -18,7 +18,7 @@ from langchain_core.messages import (
 from langchain_core.outputs import ChatResult
 
 from semvol_guard.core.messages import Prompt, Reply, ToolCall, Turn
-from semvol_guard.core.verdict import VERDICT_KEY, Verdict
+from semvol_guard.core.verdict import VERDICT_KEY
 from semvol_guard.langchain._calls.bare_model import Leaf
 
 _CLASSES: dict[str, type[BaseMessage]] = {
@@ -45,7 +45,10 @@ class Call:
 
 def to_turns(messages: Sequence[BaseMessage]) -> tuple[Turn, ...]:
     """The messages as text."""
-    return tuple(Turn(_role(each), str(each.text), _clarifies(each)) for each in messages)
+    return tuple(
+        Turn(_role(each), str(each.text), _clarifies(each), to_reply(each).tool_calls)
+        for each in messages
+    )
 
 
 def from_turns(prompt: Prompt) -> list[BaseMessage]:
@@ -133,18 +136,6 @@ def to_replies(
         if spent[0] is not None and spent[1] is not None:
             replies[0] = replace(replies[0], tokens=(spent[0], spent[1]))
     return replies
-
-
-def to_message(reply: Reply, verdict: Verdict | None) -> BaseMessage:
-    """The reply's own message, or a new one, with the verdict. A cache may hold the original."""
-    message = reply.native if isinstance(reply.native, BaseMessage) else AIMessage(reply.text)
-    metadata = {**message.response_metadata, **verdict_metadata(verdict)}
-    return message.model_copy(update={"response_metadata": metadata})
-
-
-def verdict_metadata(verdict: Verdict | None) -> dict[str, Any]:
-    """What the verdict adds to `response_metadata`."""
-    return {VERDICT_KEY: verdict.to_dict()} if verdict else {}
 
 
 def _ran_out(metadata: dict[str, Any]) -> bool:

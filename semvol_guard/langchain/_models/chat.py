@@ -11,7 +11,7 @@ from langchain_core.messages import AIMessageChunk, BaseMessage
 from langchain_core.outputs import ChatGenerationChunk, ChatResult
 from langchain_core.runnables import Runnable
 
-from semvol_guard.langchain._calls.messages import verdict_metadata
+from semvol_guard.langchain._calls.serving import verdict_metadata
 from semvol_guard.langchain._models.exchange import Exchange
 from semvol_guard.langchain._models.wrapper import GuardedModel
 

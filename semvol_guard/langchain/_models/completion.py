@@ -11,7 +11,7 @@ from langchain_core.language_models import BaseLLM
 from langchain_core.messages import HumanMessage
 from langchain_core.outputs import ChatResult, Generation, GenerationChunk, LLMResult
 
-from semvol_guard.langchain._calls.messages import verdict_metadata
+from semvol_guard.langchain._calls.serving import verdict_metadata
 from semvol_guard.langchain._models.exchange import Exchange
 from semvol_guard.langchain._models.wrapper import GuardedModel
 

@@ -26,10 +26,11 @@ from semvol_guard.core.verdict import Verdict
 from semvol_guard.engine.engine import Engine
 from semvol_guard.langchain._calls.bare_model import Leaf
 from semvol_guard.langchain._calls.call_config import TICKET_KEY, Site, bound
-from semvol_guard.langchain._calls.messages import to_message, to_replies, to_reply
+from semvol_guard.langchain._calls.messages import to_replies, to_reply
 from semvol_guard.langchain._calls.parsers import Structured, tool_schema, try_parsing
 from semvol_guard.langchain._calls.request import build_request
 from semvol_guard.langchain._calls.resampling import echo_of
+from semvol_guard.langchain._calls.serving import to_message
 from semvol_guard.langchain._calls.tracing import HELD_KEY, TAG, ChildRun
 from semvol_guard.langchain._chains.scope import Scope
 

@@ -29,7 +29,7 @@ class GuardedModel(OrderedBatch):
 
     inner: Any
     engine: Engine = Field(repr=False, exclude=True)
-    guard_model: Any = Field(default=None, repr=False, exclude=True)
+    guard_model: Any = Field(repr=False, exclude=True)
     structured: Any = Field(default=False, repr=False, exclude=True)
 
     @classmethod

@@ -5,7 +5,7 @@ from __future__ import annotations
 from semvol_guard.calibration.questions import asks_for_answers, readings_drawn, usable_readings
 from semvol_guard.core.messages import Prompt
 from semvol_guard.core.model import Model
-from semvol_guard.core.steps import Steps, Work, together
+from semvol_guard.core.steps import Steps, Work, ready, together
 from semvol_guard.routing import prompts
 from semvol_guard.routing.calls import Calls
 from semvol_guard.routing.conversation import Question
@@ -21,6 +21,11 @@ class QuestionCheck:
         self._meter = policy.question_meter
         self._rewrites: list[str] | None = None
         self.answers: list[str] | None = None
+        self.options: tuple[str, ...] = ()
+
+    def search_query(self) -> Steps[str]:
+        """What a retriever should be asked."""
+        return ready(self._question.text)
 
     def draw(self) -> Steps[list[str]]:
         """The rewrites, which are drawn only once."""
@@ -46,6 +51,9 @@ class QuestionCheck:
             self.answers = yield from self._answer_each(score.samples)
             if self.answers:
                 score = (yield from self._measure(list(score.samples))) or score
+        if score and score.uncertain:
+            texts = (" ".join(group.text.split()) for group in score.groups)
+            self.options = tuple(text for text in texts if text != self._question.text.strip())
         part = self._policy.question_calibration
         return part.applied_to(score) if part and score else score
 

@@ -1,0 +1,35 @@
+"""The question that the guard asks a user, and how it is known again."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+from semvol_guard.core.messages import Turn
+
+_WHICH = "Which of these do you mean?\n{options}"
+_MORE_DETAIL = "Could you say more precisely what you mean?"
+_PLACEHOLDER = re.compile(r"\{(question|options)\}")
+
+
+def clarification(template: object, question: str, options: Sequence[str]) -> str:
+    """Fill the user's template, or else the default one. Other braces stay as they are."""
+    if not isinstance(template, str):
+        template = _WHICH if options else _MORE_DETAIL
+    values = {
+        "question": question,
+        "options": "\n".join(f"{number}. {text}" for number, text in enumerate(options, 1)),
+    }
+    return _PLACEHOLDER.sub(lambda match: values[match[1]], template)
+
+
+def is_clarification(turn: Turn, clarify: object) -> bool:
+    """Whether an assistant's turn was the guard's question. Histories often keep only text."""
+    if turn.clarifies:
+        return True
+    if callable(clarify):
+        # What the function wrote cannot be known, and asking too seldom is the smaller harm.
+        return "?" in turn.text or "？" in turn.text
+    templates = [clarify] if isinstance(clarify, str) else [_WHICH, _MORE_DETAIL]
+    fixed_parts = ([part.strip() for part in _PLACEHOLDER.split(t)[::2]] for t in templates)
+    return any(any(parts) and all(part in turn.text for part in parts) for parts in fixed_parts)
