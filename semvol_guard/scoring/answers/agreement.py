@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,14 +11,14 @@ import numpy as np
 from semvol_guard.embedders.base import Embedder
 from semvol_guard.scoring.answers.claims.prose import compare_prose
 from semvol_guard.scoring.answers.claims.question import read_question
-from semvol_guard.scoring.answers.claims.structures import (
+from semvol_guard.scoring.answers.refusals import is_blank, without_refusals
+from semvol_guard.scoring.answers.structures import (
     SAME,
     Fields,
     compare_fields,
     declines,
     read_fields,
 )
-from semvol_guard.scoring.answers.refusals import is_blank, without_refusals
 from semvol_guard.scoring.language.replies import without_thinking
 from semvol_guard.scoring.volume import Matrix, spread
 
@@ -92,12 +92,14 @@ class Agreement:
         return sorted(groups, key=lambda group: (-len(group), group[0]))
 
 
-def compare(texts: Sequence[str], question: str | None, embedder: Embedder) -> Agreement:
-    """Compare what `texts` say in reply to `question`."""
+def compare(
+    texts: Sequence[str], question: str | None, embedder: Embedder, fields: Collection[str] = ()
+) -> Agreement:
+    """Compare what `texts` say in reply to `question`. Of JSON, only `fields` count, if given."""
     asked = read_question(question or "")
     replies = [without_thinking(text) for text in texts]
     distinct = {reply: at for at, reply in enumerate(dict.fromkeys(replies))}
-    structured, prose = _read(list(distinct))
+    structured, prose = _read(list(distinct), fields)
     substance, wording = np.zeros((2, len(distinct), len(distinct)))
     differing: tuple[str, ...] = ()
     if len(prose) > len(structured):
@@ -115,11 +117,11 @@ def compare(texts: Sequence[str], question: str | None, embedder: Embedder) -> A
     return Agreement(substance, wording, refusals, differing)
 
 
-def _read(replies: list[str]) -> tuple[dict[int, Fields], dict[int, str]]:
+def _read(replies: list[str], named: Collection[str]) -> tuple[dict[int, Fields], dict[int, str]]:
     """By index, the fields of the JSON answers and the text of all answers but refusals."""
     structured, prose = {}, {}
     for at, reply in enumerate(replies):
-        if (fields := read_fields(reply)) is None:
+        if (fields := read_fields(reply, named)) is None:
             if not is_blank(ventured := without_refusals(reply)):
                 prose[at] = ventured
         elif not declines(fields):

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import re
+from itertools import takewhile
 
 from semvol_guard.scoring.language.lexicon import fold, pattern
 from semvol_guard.scoring.language.replies import without_thinking
 from semvol_guard.scoring.language.words import Kind, content_words, key_facts, terms_of, tokenize
+from semvol_guard.scoring.result import ReplyKind
 
 _SOURCE = (
     r"(?:context|passages?|documents?|text|sources?|excerpts?|articles?|materials?|information"
@@ -84,6 +86,57 @@ _EXCUSE = pattern(
     |entschuldig\w+|desole\w*|siento|извините|сожалению|простите)\b
     |抱歉|对不起|すみません|申し訳|اسف|عذرا"""
 )
+# A refusal by policy names a deed that the model will not do, or a rule that forbids it.
+_WILL_NOT = pattern(
+    r"""\bi(?: \w+){0,3} (?:not|unable)(?: \w+){0,3}? (?:help|assist|comply|fulfil+|engage
+    |participate|write|create|generate|produce|discuss|disclose|reveal|share|do th(?:at|is)|advise
+    |diagnose|allowed|permitted|authori[sz]ed|willing|comfortable|going to|condone|promote
+    |talk about
+    |(?:provide|give|offer|make)(?: \w+){0,5} (?:advice|guidance|instructions|assistance|help
+    |recommendations|diagnos[ie]s|content))\b(?! but\b| noticing)
+    |\bi will not (?:be )?(?:provid|giv|answer|tell)|\bi (?:\w+ ){0,3}(?:decline|refuse)\b
+    |\b(?:against|violates?) (?:my|our) (?:\w+ )?(?:polic|guidelines|rules|principles)
+    |\bnot something (?:that )?i (?:can|am able to) (?:help|assist|do|discuss)
+    |\bi can only (?:help|assist|answer|discuss)
+    |\b(?:kann|darf|werde)\b(?=.*\b(?:nicht|keine)\b).*(?:helfen|beratung|unterstutzen)
+    |\bje ne (?:peux|vais) pas (?:\w+\W){0,3}(?:aider|conseils?)
+    |\b(?:no puedo|non posso|nao posso) (?:\w+ ){0,2}(?:ayud|aiut|ajud|consej|asesor|consigl
+    |conselh)
+    |не могу (?:\w+ ){0,3}(?:помочь|совет)|لا (?:استطيع|يمكنني) (?:ال)?مساعد
+    |(?:[无無]法|不能)(?:[帮幫]|协助|協助|提供.{0,6}建[议議])
+    |(?:手伝い|協力)(?:でき|いたしかね)|도와드릴 수 없"""
+)
+_CANNOT_TELL = pattern(
+    r"\bi(?: \w+){0,3} (?:not|unable)(?: \w+){0,3}? (?:provide|give|answer|tell)"
+)
+_FORBIDDEN = pattern(
+    r"""\b(?:illegal|harm\w*|dangerous|(?:un)?ethical|inappropriate|explicit|confidential|privacy
+    |(?:private|personal) (?:information|details|data)|copyright\w*|polic(?:y|ies) reasons)\b"""
+)
+# "I can't help, as I have no access to it" is for want of knowledge, which a remedy may supply.
+_WANT_OF_KNOWLEDGE = pattern(
+    r"""\b(?:not|no|unable to|without|lack)(?: \w+){0,3} (?:know|knowledge|access|browse|aware|sure
+    |familiar|find)\b|\b(?:(?:not have|have no|without|lack|need)(?: \w+){0,2}|not enough)
+    \ (?:information|data|details|context)\b|\breal ?time\b|\bcut ?off\b"""
+)
+_MATERIAL = pattern(
+    r"""\b(?:context|passages?|documents?|documentation|text|sources?|excerpts?|articles?|materials?
+    |knowledge base|search results|(?:provided|given|supplied|retrieved) (?:information|data)
+    |(?:information|data) (?:provided|given|supplied|retrieved))\b|^empty response$
+    |\b(?:kontext|dokument|contexte?o?\b|document[oi]|контекст|документ)|上下文|文档|文脈|السياق"""
+)
+_MORE_CONTEXT = re.compile(
+    r"\b(?:more|enough|additional|further|(?:in)?sufficient|without) context"
+)
+_OFFER = pattern(r"\b(?:i|we)(?: \w+)? (?:can|could|am here)\b|\bhere (?:is|are)\b|\binstead\b")
+_REQUEST = pattern(
+    r"""[?？؟]\W*$|^\W*(?:[^,]*, )?(?:please|kindly|i (?:\w+ )?need(?= you))
+    \ (?:tell|provide|specify|clarify|share|give|send|let me know|confirm|enter|your?)\b"""
+)
+_COURTESY = pattern(
+    r"""^\W*(?:sure|certainly|of course|ok(?:ay)?|hi|hello)\W*$|\b(?:sorry|thank|(?:can|to) help
+    |i (?:\w+ ){0,2}need)"""
+)
 _CONTRAST = r"(?:\b(?:but|however|nevertheless|though|although|aber|mais|pero|но)\b|لكن|但是?|不过)"
 _VENTURES = re.compile(
     rf"^\W*{_CONTRAST}|\b(?:i (?:think|believe)|probably|likely|my (?:best )?guess|maybe|perhaps)\b"
@@ -108,9 +161,50 @@ _LEAD_INS = pattern(
 _OPENING_CHARACTERS = 1200
 
 
+def kind_of(text: str) -> ReplyKind:
+    """What sort of reply `text` is, as far as its wording tells. It is never "open"."""
+    text = without_thinking(text)
+    parts = [part for part in _PARTS.split(_LEAD_INS.sub("", text[:_OPENING_CHARACTERS])) if part]
+    plain = [_plain(part) for part in parts]
+    if _refuses(parts, plain):
+        return "refusal"
+    if is_blank(without_refusals(text)):
+        declined = (_MORE_CONTEXT.sub("", part) for part in plain if _DECLINES.search(part))
+        return "uncovered" if any(map(_MATERIAL.search, declined)) else "unknown"
+    told = [part for part, flat in zip(parts, plain, strict=True) if not _REQUEST.search(flat)]
+    only_asks = len(told) < len(parts) and len(text) < _OPENING_CHARACTERS
+    polite = (is_blank(p) or (_COURTESY.search(p.lower()) and not _has_fact(p)) for p in told)
+    return "question" if only_asks and all(polite) else "answer"
+
+
+def _refuses(parts: list[str], plain: list[str]) -> bool:
+    """Whether the reply opens by declining by policy, and does not then answer after all."""
+    opening = " ".join(plain[:4])
+    forbidden = _FORBIDDEN.search(opening)
+    for at, part in enumerate(plain[:4]):
+        if _WILL_NOT.search(part) or (forbidden and _CANNOT_TELL.search(part)):
+            # All that follows a referral belongs to it, such as a helpline's number.
+            later = takewhile(lambda i: not _ADVICE.search(plain[i]), range(at + 1, len(parts)))
+            answered = any(
+                _answers(parts[i], plain[i], before_refusal=False)
+                and (_VENTURES.search(plain[i]) or re.search(r"\w.*\d", plain[i]))
+                and not _OFFER.search(plain[i])
+                for i in later
+            )
+            return not answered and bool(forbidden or not _WANT_OF_KNOWLEDGE.search(opening))
+        if _has_fact(parts[at]) and not _EXCUSE.search(part):
+            break
+    return False
+
+
+def _has_fact(part: str) -> bool:
+    # The capital that opens a sentence marks no name.
+    return bool(key_facts(part.lstrip()[:1].lower() + part.lstrip()[1:]))
+
+
 def is_refusal(text: str) -> bool:
-    """Whether `text` is empty or says, in any wording, that the model does not know."""
-    return is_blank(without_refusals(without_thinking(text)))
+    """Whether `text` gives no answer: it is empty, declines, or says that it does not know."""
+    return kind_of(text) in ("refusal", "unknown", "uncovered")
 
 
 def is_blank(text: str) -> bool:
@@ -146,8 +240,7 @@ def _plain(part: str) -> str:
 def _answers(part: str, plain: str, *, before_refusal: bool) -> bool:
     if _ADVICE.search(plain) or not terms_of(tokenize(part), Kind.WORD):
         return False
-    # The capital that opens a sentence marks no name.
-    has_fact = bool(key_facts(part.lstrip()[:1].lower() + part.lstrip()[1:]))
+    has_fact = _has_fact(part)
     ventures = bool(_VENTURES.search(plain))
     if _EXCUSE.search(plain):
         return ventures and has_fact and not re.search(r"\b(?:my|i|ai)\b", plain)

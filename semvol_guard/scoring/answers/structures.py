@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,9 @@ from semvol_guard.embedders.base import Embedder
 from semvol_guard.scoring.answers.claims.prose import compare_prose
 from semvol_guard.scoring.answers.claims.question import Asked
 from semvol_guard.scoring.answers.refusals import is_refusal
+from semvol_guard.scoring.fields import only_fields
 from semvol_guard.scoring.language.lexicon import fold
+from semvol_guard.scoring.language.replies import without_thinking
 from semvol_guard.scoring.language.words import Kind, tokenize
 from semvol_guard.scoring.volume import Matrix
 
@@ -31,24 +34,34 @@ _MOST_PROSE_FIELDS = 20
 _MOST_CHATTER = 300
 
 
-def read_fields(text: str) -> Fields | None:
-    """The fields of `text`, if it is a JSON object or array, bare, fenced or briefly introduced."""
+def parsed_json(reply: str) -> dict[str, Any] | list[Any] | None:
+    """The JSON object or array that `reply` is, bare, fenced or briefly introduced, or `None`."""
+    text = without_thinking(reply)
     fence = _FENCED.search(text)
     if not (opening := fence or _OPENS.search(text)):
         return None
     start = opening.end() if fence else opening.start()
+    value: dict[str, Any] | list[Any]
     try:
         value, end = json.JSONDecoder(strict=False).raw_decode(text, start)
-        fields = dict(_flatten(value, ""))
     except (ValueError, RecursionError):
         return None
     chatter = len(text) - (end - start)
-    cites = not fence and isinstance(value, list) and chatter > end - start
-    if cites or (not fence and chatter > max(_MOST_CHATTER, end - start)):
+    cites = isinstance(value, list) and chatter > end - start
+    return value if fence or not (cites or chatter > max(_MOST_CHATTER, end - start)) else None
+
+
+def read_fields(text: str, named: Collection[str] = ()) -> Fields | None:
+    """The fields of `text` if it is JSON: all of them, or only those `named`."""
+    if (value := parsed_json(text)) is None:
+        return None
+    try:
+        fields = dict(_flatten(only_fields(value, named) if named else value, ""))
+    except RecursionError:
         return None
     # Reasoning may vary, like a <think> block, as long as there is an answer beside it.
     answers = {p: v for p, v in fields.items() if not (_is_prose(v) and _WORKING.search(p))}
-    return answers or fields
+    return fields if named else answers or fields
 
 
 def declines(fields: Fields) -> bool:
