@@ -52,7 +52,7 @@ class GuardedFunction:
             result = context.run(self._function, *args, **kwargs)
             if not self._is_text(result):
                 return result
-            return check.finish(Reply(result)).reply.text
+            return check.finish(Reply(result)).text
 
     async def _acall(self, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
         async with self._engine.check(self._request(args, kwargs)) as check:
@@ -60,7 +60,7 @@ class GuardedFunction:
             result = await asyncio.create_task(self._function(*args, **kwargs), context=context)
             if not self._is_text(result):
                 return result
-            return (await check.afinish(Reply(result))).reply.text
+            return (await check.afinish(Reply(result))).text
 
     def _is_text(self, result: object) -> bool:
         # Anything else cannot be checked, but it is still the caller's answer.

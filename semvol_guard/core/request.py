@@ -60,3 +60,8 @@ class Outcome:
     reply: Reply
     verdict: Verdict | None
     addition: str = ""
+
+    @property
+    def text(self) -> str:
+        """All that is shown."""
+        return self.reply.text + self.addition

@@ -174,7 +174,9 @@ class Exchange:
     def _serve(self, outcome: Outcome) -> ChatResult:
         self.verdict, native = outcome.verdict, outcome.reply.native
         original = self._originals.get(id(native), native)
-        served = ChatGeneration(message=to_message(outcome.reply, outcome.verdict))
+        served = ChatGeneration(
+            message=to_message(outcome.reply, outcome.verdict, outcome.addition)
+        )
         for index, run in enumerate(self._held):
             result = run.replay()
             if result.generations and result.generations[0].message is original:

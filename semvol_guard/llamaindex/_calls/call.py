@@ -23,13 +23,8 @@ from semvol_guard.llamaindex._calls.messages import (
     without_verdict,
 )
 from semvol_guard.llamaindex._calls.resampling import provider_of
-from semvol_guard.llamaindex._calls.responses import (
-    closing_chunk,
-    only_chunk,
-    other_choices,
-    to_reply,
-    with_verdict,
-)
+from semvol_guard.llamaindex._calls.responses import other_choices, to_reply
+from semvol_guard.llamaindex._calls.serving import closing_chunk, only_chunk, served
 
 Form = Literal["", "a", "stream_", "astream_"]
 """LlamaIndex names the four forms of each method by these prefixes."""
@@ -132,7 +127,7 @@ class Call(ABC):
 
     def closing_chunks(self, last: Any, outcome: Outcome) -> list[Any]:
         """What carries the verdict at the end of a stream that was not held back."""
-        return [with_verdict(closing_chunk(last), outcome.verdict)] if outcome.verdict else []
+        return [closing_chunk(last, outcome)] if outcome.verdict else []
 
     def close(self) -> None:  # noqa: B027
         """The request is over."""
@@ -199,7 +194,7 @@ class ChatCall(Call):
         if not isinstance(response, ChatResponse):
             text = react.final_step(text) if self._is_react else text
             response = ChatResponse(message=ChatMessage(text, role="assistant"))
-        return with_verdict(response, outcome.verdict)
+        return served(response, outcome)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -227,7 +222,7 @@ class CompletionCall(Call):
         response = outcome.reply.native
         if not isinstance(response, CompletionResponse):
             response = CompletionResponse(text=outcome.reply.text)
-        return with_verdict(response, outcome.verdict)
+        return served(response, outcome)
 
 
 def plain_call(llm: LLM, prompt: Prompt) -> Call:

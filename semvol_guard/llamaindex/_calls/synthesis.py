@@ -35,7 +35,7 @@ from semvol_guard.core.request import Outcome
 from semvol_guard.core.verdict import Source
 from semvol_guard.llamaindex._calls.call import Call, Form, plain_call
 from semvol_guard.llamaindex._calls.messages import to_turns
-from semvol_guard.llamaindex._calls.responses import verdict_entry
+from semvol_guard.llamaindex._calls.serving import verdict_entry
 from semvol_guard.llamaindex._calls.structured import parse
 
 _TEMPLATES = ("_text_qa_template", "_summary_template", "_input_prompt")
@@ -147,12 +147,12 @@ class SynthesisCall(Call):
 
     def serve(self, outcome: Outcome) -> Any:
         [own], reply = self.first, outcome.reply
-        if reply.native is own:
+        if reply.native is own and not outcome.addition:
             served = own
         elif isinstance(reply.native, PydanticResponse):
             served = PydanticResponse(reply.native.response, own.source_nodes)
         else:
-            served = Response(reply.text, own.source_nodes)
+            served = Response(outcome.text, own.source_nodes)
         served.metadata = {**(own.metadata or {}), **verdict_entry(outcome.verdict)}
         return served
 

@@ -15,7 +15,7 @@ from semvol_guard.llamaindex._calls.call_counter import Tally
 from semvol_guard.llamaindex._calls.events import guarded
 from semvol_guard.llamaindex._calls.model import Run, build_request
 from semvol_guard.llamaindex._calls.resampling import provider_of, share_clients, within
-from semvol_guard.llamaindex._calls.responses import verdict_entry
+from semvol_guard.llamaindex._calls.serving import verdict_entry
 
 
 @dataclass
