@@ -13,6 +13,7 @@ from semvol_guard._errors import ConfigurationError, InputError, ScoringError, S
 
 if TYPE_CHECKING:
     from semvol_guard._guard import guard, warm_up
+    from semvol_guard._score import score, score_query
     from semvol_guard.calibration.file import Calibration
     from semvol_guard.core.switch import set_enabled, unchecked
     from semvol_guard.core.verdict import Verdict
@@ -22,7 +23,6 @@ if TYPE_CHECKING:
     from semvol_guard.evaluation.evaluating import evaluate
     from semvol_guard.recording.recorder import record
     from semvol_guard.scoring.answers.sentences import SentenceScore, score_sentences
-    from semvol_guard.scoring.api import score, score_query
     from semvol_guard.scoring.result import Score
     from semvol_guard.scoring.volume import semantic_volume
 
@@ -65,8 +65,8 @@ _HOMES = {
     "evaluate": "evaluation.evaluating",
     "guard": "_guard",
     "record": "recording.recorder",
-    "score": "scoring.api",
-    "score_query": "scoring.api",
+    "score": "_score",
+    "score_query": "_score",
     "score_sentences": "scoring.answers.sentences",
     "semantic_volume": "scoring.volume",
     "set_enabled": "core.switch",

@@ -33,8 +33,8 @@ Line = str | dict[str, Any] | AIMessage | Exception
 class ScriptedCall:
     """One call that a scripted model got.
 
-    `purpose` is "answer" for the application's own call. The guard's are "sample", "rewrite",
-    "reading", "passage", "retrieve" and "escalate".
+    `purpose` is "answer" for the application's own call. The guard's are "sample", "review",
+    "rewrite", "reading", "passage", "retrieve" and "escalate".
     """
 
     purpose: str
@@ -49,6 +49,8 @@ class ScriptedModel(BaseChatModel):
         answer: Its answer.
         samples: What it says when resampled, in turn. By default, the answer.
         readings: Its rewrites of the question, in turn. By default, the question itself.
+        review: What it says when asked for a review, such as `{"kind": "open", "points": []}`.
+            By default it gives none, so the local score decides.
         knows: Maps a phrase to what it says, every time, when the prompt has that phrase. This
             scripts retrieval, and the answer from each single passage. The first match wins.
         delay: Seconds that each call takes.
@@ -57,6 +59,7 @@ class ScriptedModel(BaseChatModel):
     answer: Any
     samples: Sequence[Any] = ()
     readings: Sequence[Any] = ()
+    review: Any = "I have no review to give."
     knows: Mapping[str, Any] = Field(default_factory=dict)
     delay: float = 0.0
     temperature: float = 0.0
@@ -109,7 +112,9 @@ class ScriptedModel(BaseChatModel):
             self._calls.append(ScriptedCall(purpose, prompt, self.temperature))
             turn = self._turns[purpose, prompt] = self._turns.get((purpose, prompt), -1) + 1
         line: Line
-        if purpose == "rewrite":
+        if purpose == "review":
+            line = self.review
+        elif purpose == "rewrite":
             line = _in_turn(self.readings, turn, prompts.quoted_question(prompt))
         elif (phrase := next((each for each in self.knows if each in prompt), None)) is not None:
             line = self.knows[phrase]

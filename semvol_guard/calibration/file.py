@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import logging
 import os
 import sys
 from collections.abc import Callable, Mapping
@@ -18,6 +19,8 @@ from semvol_guard.calibration.curves import Curve, Isotonic, Platt
 if TYPE_CHECKING:
     from semvol_guard.scoring.result import Score
     from semvol_guard.scoring.scorer import Meter
+
+logger = logging.getLogger("semvol_guard")
 
 VERSION = 1
 
@@ -47,7 +50,10 @@ class Part:
 
 @dataclass(frozen=True, kw_only=True)
 class Calibration:
-    """Thresholds and probabilities, with the settings for which they hold."""
+    """Thresholds and probabilities, with the settings for which they hold.
+
+    `reviewed` says that the answers were reviewed, wherever the guard would review one.
+    """
 
     scorer: str
     scorer_version: int
@@ -56,11 +62,19 @@ class Calibration:
     max_samples: int
     answers: Part | None = None
     questions: Part | None = None
+    reviewed: bool = False
+
+    def is_outdated(self, meter: Meter) -> bool:
+        """Whether an earlier version of this scorer made it."""
+        return meter.name == self.scorer and self.scorer_version < meter.version
 
     def check(self, meter: Meter, min_samples: int, max_samples: int) -> None:
-        """Raise a ConfigurationError that names each setting that differs from the recorded one."""
+        """Raise a ConfigurationError that names each setting that differs from the recorded one.
+
+        An earlier version of the scorer is only warned of.
+        """
         settings: dict[str, object] = {"scorer": meter.name, "embedder": meter.embedder.name}
-        if meter.name == self.scorer:
+        if meter.name == self.scorer and not self.is_outdated(meter):
             settings["scorer_version"] = meter.version
         # A scorer that stops early uses both counts, for answers only. Any other always draws
         # max_samples, of rewrites too.
@@ -77,6 +91,12 @@ class Calibration:
             raise ConfigurationError(
                 f"The calibration was made for {' and '.join(differences)}. Use the same "
                 "settings, or run `semvol-guard calibrate` again with the new ones."
+            )
+        if self.is_outdated(meter):
+            logger.warning(
+                "The calibration is from an earlier version of the scorer, so it runs with the "
+                "review off, as it was made. Run `semvol-guard calibrate` again: until then, a "
+                "--max-error promise does not hold."
             )
 
     def to_dict(self) -> dict[str, Any]:
@@ -126,6 +146,7 @@ _KINDS: dict[str, Callable[[Any], bool]] = {
     "a number": _is_number,
     "a whole number": lambda value: type(value) is int,
     "a count of 1 or more": lambda value: type(value) is int and value >= 1,
+    "true or false": lambda value: isinstance(value, bool),
     "a text": lambda value: isinstance(value, str),
     "an object or null": lambda value: value is None or isinstance(value, dict),
     "a list of numbers": lambda value: isinstance(value, list) and all(map(_is_number, value)),
@@ -160,6 +181,7 @@ def _parse(data: Any) -> Calibration:
         max_samples=_take(data, "max_samples", "a count of 1 or more"),
         answers=_parse_part(data, "answers"),
         questions=_parse_part(data, "questions"),
+        reviewed=_take({"reviewed": False, **data}, "reviewed", "true or false"),
     )
     if calibration.min_samples > calibration.max_samples:
         raise ValueError("'min_samples' is above 'max_samples'")

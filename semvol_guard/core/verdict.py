@@ -173,7 +173,14 @@ def _describe(label: str, score: Score | None) -> list[str]:
     if score is None:
         return [f"  {label}: not scored"]
     threshold = "" if score.threshold is None else f", threshold {score.threshold:.2f}"
-    lines = [f"  {label}: score {score.value:.2f}{threshold}"]
+    marks = f", {score.kind}" * (score.kind != "answer") + ", reviewed" * score.reviewed
+    lines = [f"  {label}: score {score.value:.2f}{threshold}{marks}"]
+    if score.reviewed:
+        for dispute in score.disputes:
+            rivals = ", ".join(map(_quote, dispute.others))
+            instead = f"samples said {rivals}" if rivals else "samples do not back it"
+            lines.append(f"    in doubt: {_quote(dispute.text)}; {instead}")
+        return lines
     lines += [f"    {group.count} × {_quote(group.text)}" for group in score.groups[:5]]
     if len(score.groups) > 5:
         lines.append(f"    and {len(score.groups) - 5} more")

@@ -2,31 +2,51 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
+from typing import Any
+
 from semvol_guard._errors import SemvolError
 from semvol_guard.core.adapters import as_model
-from semvol_guard.core.messages import Prompt, Reply
+from semvol_guard.core.messages import Prompt, Reply, Turn
+from semvol_guard.core.steps import Steps
 from semvol_guard.engine.drivers import SyncDriver
 from semvol_guard.engine.runtime import Runtime
 from semvol_guard.routing.calls import Calls
+from semvol_guard.routing.checks.review import ask_for_review
 from semvol_guard.routing.ledger import Ledger
+from semvol_guard.scoring.comparison import Comparison
+from semvol_guard.scoring.review.parsing import StoredReview
 
 
 class Caller:
     """A thread-safe way to ask a model of either framework, or a function."""
 
-    def __init__(self, model: object, max_concurrency: int = 8) -> None:
-        self._model = as_model(model, "model")
+    def __init__(self, model: object, max_concurrency: int = 8, option: str = "model") -> None:
+        self._model = as_model(model, option)
         self._runtime = Runtime(max_concurrency)
 
     def sample(self, text: str, n: int, temperature: float = 1.0) -> list[Reply]:
         """Exactly `n` fresh samples. Raises the model's error if there are fewer."""
-        ledger = Ledger(None)
-        steps = Calls(self._runtime.health, ledger, retries=True).draw(
-            "sample", self._model, Prompt.of(text), n, temperature
+        prompt = Prompt.of(text)
+        replies: list[Reply] = self._run(
+            lambda calls: calls.draw("sample", self._model, prompt, n, temperature),
+            lambda replies: len(replies) >= n,
         )
+        return replies
+
+    def review(self, compared: Comparison, request: Sequence[Turn]) -> StoredReview:
+        """The model's review, usable or not. Raises the model's error if the call fails."""
+        review: StoredReview = self._run(
+            lambda calls: ask_for_review(calls, self._model, request, compared), bool
+        )
+        return review
+
+    def _run(self, begin: Callable[[Calls], Steps[Any]], enough: Callable[[Any], bool]) -> Any:
+        ledger = Ledger(None)
+        steps = begin(Calls(self._runtime.health, ledger, retries=True))
         with SyncDriver(steps, self._runtime, None) as driver:
-            replies: list[Reply] = driver.finish()
-        if len(replies) < n:
+            result = driver.finish()
+        if not enough(result):
             paused = SemvolError(f"{self._model.name} keeps failing, so calls to it are paused.")
             raise next(iter(ledger.errors.values()), paused)
-        return replies
+        return result

@@ -8,6 +8,8 @@ import threading
 from pathlib import Path
 from typing import Any
 
+from semvol_guard.core.context import as_messages, excerpt
+from semvol_guard.routing.checks.review_prompt import REQUEST_CHARACTERS
 from semvol_guard.routing.findings import Findings
 
 _RECORDING_VERSION = 1
@@ -21,7 +23,9 @@ def append_rows(path: Path, found: Findings) -> None:
     if found.internal and not found.replies[0].tool_calls:
         first = found.attempts[0]
         samples = found.internal.samples
-        rows.append({**start, "answer": first.answer, "samples": samples, "model": first.model})
+        row = {**start, "answer": first.answer, "samples": samples, "model": first.model}
+        optional = {"context": _context(found), "fields": found.fields, "review": found.review}
+        rows.append(row | {name: value for name, value in optional.items() if value})
     if found.external:
         answers = {"rewrite_answers": found.reading_answers} if found.reading_answers else {}
         rows.append({**start, "rewrites": found.external.samples, **answers})
@@ -35,6 +39,13 @@ def append_rows(path: Path, found: Findings) -> None:
         open(path, "a+b", 0, opener=lambda name, flags: os.open(name, flags, 0o600)) as file,
     ):
         file.write(_line_break_owed(file) + text.encode(errors="backslashreplace"))
+
+
+def _context(found: Findings) -> list[dict[str, str]]:
+    """As much of the request as a reviewer is shown, if there is more to it than the question."""
+    about = f"{found.question} {found.attempts[0].answer}"
+    turns = excerpt(found.request, about, REQUEST_CHARACTERS)
+    return as_messages(turns) if any(turn.text != found.question for turn in turns) else []
 
 
 def _line_break_owed(file: Any) -> bytes:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from semvol_guard.core.messages import Reply
@@ -20,7 +21,7 @@ from semvol_guard.core.verdict_errors import (
 from semvol_guard.routing import wording
 from semvol_guard.routing.calls import Calls
 from semvol_guard.routing.clarification import clarification
-from semvol_guard.routing.findings import Findings
+from semvol_guard.routing.findings import Findings, best_attempt, settles
 from semvol_guard.routing.ledger import Ledger
 from semvol_guard.routing.options import Options
 
@@ -28,6 +29,12 @@ _PASSED = {
     "pass": "The answer agrees with its samples",
     "retrieve": "The model was unsure alone, and agrees with itself given the passages",
     "escalate": "The model was unsure, and a stronger one agrees with itself",
+}
+_NO_ANSWER = {
+    "open": "The reply is one of many valid ones, with no fact in serious doubt",
+    "uncovered": "The reply says that the material does not cover this, and no answer was found",
+    "question": "The reply asks the user for something",
+    "refusal": "The model declined, and its samples do too",
 }
 _UNSURE = "No answer was backed by its samples"
 _LIMITS = {
@@ -55,18 +62,23 @@ class Ending:
         found, observing = self._found, self._request.observe
         if found.skipped:
             return self._verdict("skip", f"Not checked, because {found.skipped}")
-        if found.ambiguous:
-            if observing:
-                return self._verdict("flag", "The question is ambiguous")
+        if found.ambiguous and observing:
+            return self._verdict("flag", "The question is ambiguous")
+        if found.ambiguous and not self._reports:
             return (yield from self._clarify())
-        if found.attempts and (last := found.attempts[-1]).confident:
+        if found.attempts and settles(last := found.attempts[-1]):
             self.reply = found.replies[-1]
-            return self._verdict(last.route, _PASSED[last.route], confident=True)
+            return self._verdict(last.route, _why_it_passed(last), confident=True)
+        if found.attempts and (first := found.attempts[0]).confident:
+            # No remedy found an answer, which bears out a reply that says there is none.
+            return self._verdict("pass", _why_it_passed(first), confident=True)
+        if found.kind == "refusal":
+            return self._verdict("flag", "The model declined, although its samples comply")
 
         if found.internal is None:
             verdict = self._verdict("flag", "The answer could not be scored")
         else:
-            self.reply = found.replies[found.best()]
+            self.reply = found.replies[best_attempt(found.attempts)]
             verdict = self._verdict("flag", _UNSURE)
         if observing:
             return verdict
@@ -109,12 +121,33 @@ class Ending:
             verdict = replace(flagged, route="abstain")
             self.error = UncertainAnswer(verdict.reason, verdict)
             return verdict
+        # The user must hear what a tool did, so its report is never withheld.
+        if self._reports and (choice == "abstain" or self._found.ambiguous):
+            choice = "caveat"
         # Flagging a risky tool call would run it.
         if choice == "abstain" or self._first.tool_calls:
             return self._say(wording.ABSTENTION, replace(flagged, route="abstain"), UncertainAnswer)
-        if choice == "caveat" and not self._structured:
-            self.addition = f"\n\n{wording.CAVEAT}"
+        if choice == "caveat":
+            yield from self._add_caveat(flagged)
         return flagged
+
+    def _add_caveat(self, verdict: Verdict) -> Steps[None]:
+        served = verdict.attempts[best_attempt(verdict.attempts)].score
+        if self._structured or self.reply.as_json() is not None or not served:
+            return
+        if served.kind in ("unknown", "uncovered"):  # it claims nothing
+            return
+        caveat, text = self._options.caveat, None
+        if callable(caveat):
+            work = Work("user", partial(caveat, verdict))
+            text = yield from self._calls.work("the caveat function", work)
+        if not isinstance(text, str):
+            text = wording.caveat_line(verdict, caveat)
+        self.addition = text and f"\n\n{text}"
+
+    @property
+    def _reports(self) -> bool:
+        return self._found.acted and not self._first.tool_calls
 
     def _as_reply(self, given: Any) -> Reply | None:
         """What a person gave, in the form that the caller expects. Prose may not have one."""
@@ -167,3 +200,8 @@ class Ending:
 
     def _unchecked(self) -> tuple[Attempt, ...]:
         return () if self._found.skipped else (Attempt("pass", self._first.text, None),)
+
+
+def _why_it_passed(attempt: Attempt) -> str:
+    kind = attempt.score.kind if attempt.score and attempt.route == "pass" else "answer"
+    return _NO_ANSWER.get(kind, _PASSED[attempt.route])

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from semvol_guard.core.messages import Reply
+from semvol_guard.core.messages import Reply, Turn
 from semvol_guard.core.verdict import Attempt, Uncertainty
-from semvol_guard.scoring.answers.refusals import is_refusal
-from semvol_guard.scoring.result import Score
+from semvol_guard.scoring.result import ReplyKind, Score
+from semvol_guard.scoring.review.parsing import StoredReview
+
+_ANSWERING = ("answer", "open")
 
 
 @dataclass
@@ -19,6 +22,10 @@ class Findings:
         incomplete: A check or remedy was lost to a fault or a limit.
         replies: The reply behind each attempt.
         notes: What else the verdict's reason should say.
+        request: The turns that the first answer replied to.
+        fields: The fields of it that count, if not all do.
+        review: What the reviewer wrote of the first answer.
+        acted: A checked tool has run in this turn, so the answer is its report.
     """
 
     first: Reply | None = None
@@ -31,6 +38,15 @@ class Findings:
     reading_answers: list[str] | None = None
     options: tuple[str, ...] = ()
     notes: list[str] = field(default_factory=list)
+    request: tuple[Turn, ...] = ()
+    fields: tuple[str, ...] = ()
+    review: StoredReview | None = None
+    acted: bool = False
+
+    def note(self, text: str | None) -> None:
+        """Add to the verdict's reason, once."""
+        if text and text not in self.notes:
+            self.notes.append(text)
 
     def add(self, attempt: Attempt, reply: Reply) -> None:
         """Record an answer that was tried."""
@@ -42,6 +58,11 @@ class Findings:
     def internal(self) -> Score | None:
         """The score of the first answer."""
         return self.attempts[0].score if self.attempts else None
+
+    @property
+    def kind(self) -> ReplyKind | None:
+        """What kind of reply the first answer is, if it was scored."""
+        return self.internal.kind if self.internal else None
 
     @property
     def ambiguous(self) -> bool:
@@ -57,10 +78,19 @@ class Findings:
             return "unknown"
         return "internal" if self.internal.uncertain else "none"
 
-    def best(self) -> int:
-        """The index of the last scored attempt that gives an answer, else of the first attempt.
 
-        A better-informed guess is right more often than the one that scatters least.
-        """
-        usable = (i for i, a in enumerate(self.attempts) if a.score and not is_refusal(a.answer))
-        return max(usable, default=0)
+def settles(attempt: Attempt) -> bool:
+    """Whether an attempt passed with something to say, so that no further remedy is needed."""
+    return attempt.confident and _kind(attempt) in (*_ANSWERING, "question")
+
+
+def best_attempt(attempts: Sequence[Attempt]) -> int:
+    """The index of the last scored attempt that gives an answer, else of the first attempt.
+
+    A better-informed guess is right more often than the one that scatters least.
+    """
+    return max((at for at, each in enumerate(attempts) if _kind(each) in _ANSWERING), default=0)
+
+
+def _kind(attempt: Attempt) -> ReplyKind | None:
+    return attempt.score.kind if attempt.score else None

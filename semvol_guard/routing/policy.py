@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import os
 from pathlib import Path
 from typing import Any
@@ -11,14 +12,19 @@ from semvol_guard.calibration.file import Calibration, Part
 from semvol_guard.core.adapters import as_model, as_retriever
 from semvol_guard.core.model import Model
 from semvol_guard.routing.options import Options
-from semvol_guard.scoring.scorer import Meter
+from semvol_guard.routing.review_pause import ReviewPause
+from semvol_guard.scoring.scorer import SCORER_NAMES, Meter
+
+logger = logging.getLogger("semvol_guard")
 
 
 class Policy:
-    """Read-only once built. Building it loads no model and makes no call."""
+    """Building it loads no model and makes no call."""
 
     def __init__(self, given: dict[str, Any]) -> None:
-        self.options = options = Options.parse(given)
+        self.calibration = calibration = _calibration(given.get("calibration"))
+        self.options = options = Options.parse(_with_settings_of(calibration, given))
+        self.fields = tuple(options.fields or ())
         self.retriever = None if options.retriever is None else as_retriever(options.retriever)
         self.stronger = _stronger_models(options.escalate_to)
         self.sampler = None if options.sampler is None else as_model(options.sampler, "sampler")
@@ -28,7 +34,12 @@ class Policy:
         )
         self.meter = Meter(options.scorer, options.embedder)
 
-        self.calibration = calibration = _calibration(options, self.meter)
+        if calibration:
+            calibration.check(self.meter, options.min_samples, options.max_samples)
+        named = not isinstance(options.reviewer, bool | None)
+        self.reviewer = as_model(options.reviewer, "reviewer") if named else None
+        self.reviews = _reviews(options.reviewer, self.meter, calibration)
+        self._review_pauses: dict[str, ReviewPause] = {}
         self.answer_calibration = calibration.answers if calibration else None
         self.question_calibration = calibration.questions if calibration else None
         threshold = _threshold(options.threshold, self.answer_calibration, self.meter.threshold)
@@ -46,6 +57,10 @@ class Policy:
             Meter("default", options.embedder) if self.ambiguity_threshold is None else self.meter
         )
 
+    def review_pause(self, reviewer: Model) -> ReviewPause:
+        """How that model has been doing as a reviewer, for all of this guard's requests."""
+        return self._review_pauses.setdefault(reviewer.name, ReviewPause(reviewer.name))
+
 
 def _stronger_models(given: object) -> list[Model]:
     if isinstance(given, list | tuple):
@@ -53,8 +68,7 @@ def _stronger_models(given: object) -> list[Model]:
     return [] if given is None else [as_model(given, "escalate_to")]
 
 
-def _calibration(options: Options, meter: Meter) -> Calibration | None:
-    calibration = options.calibration
+def _calibration(calibration: object) -> Calibration | None:
     if calibration is None:
         return None
     if isinstance(calibration, str | os.PathLike):
@@ -64,8 +78,41 @@ def _calibration(options: Options, meter: Meter) -> Calibration | None:
             "calibration must be a Calibration or the path of its file, "
             f"not {type(calibration).__name__}."
         )
-    calibration.check(meter, options.min_samples, options.max_samples)
     return calibration
+
+
+def _with_settings_of(calibration: Calibration | None, given: dict[str, Any]) -> dict[str, Any]:
+    """The options, with the calibration's settings where the user gave none."""
+    if calibration is None:
+        return given
+    settings: dict[str, Any] = {}
+    if calibration.scorer in SCORER_NAMES:
+        settings["scorer"] = calibration.scorer
+    counts = {"min_samples": calibration.min_samples, "max_samples": calibration.max_samples}
+    # One count that differs is the calibration's to judge, and must not clash with the other.
+    if all(given.get(name, count) == count for name, count in counts.items()):
+        settings |= counts
+    return settings | given
+
+
+def _reviews(reviewer: object, meter: Meter, calibration: Calibration | None) -> bool:
+    """Whether answers are reviewed. A calibration's thresholds hold only as it was made."""
+    asked_for = reviewer is not None and reviewer is not False
+    if asked_for:
+        meter.require_reviews()
+    if calibration is None or not (calibration.answers or calibration.is_outdated(meter)):
+        return meter.takes_review and reviewer is not False
+    if calibration.reviewed and reviewer is False:
+        raise ConfigurationError(
+            "The calibration was made from reviewed rows, and reviewer=False turns the review "
+            "off. Drop that option, or calibrate on rows with no reviews."
+        )
+    if asked_for and not calibration.reviewed and not calibration.is_outdated(meter):
+        logger.warning(
+            "The calibration was made with no review, so the reviewer is not used. Run "
+            "`semvol-guard calibrate` again with --reviewer."
+        )
+    return calibration.reviewed
 
 
 def _threshold(given: float | None, part: Part | None, default: float | None) -> float | None:

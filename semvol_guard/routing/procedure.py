@@ -6,7 +6,7 @@ import random
 from dataclasses import replace
 
 from semvol_guard.core.adapters import as_sources
-from semvol_guard.core.messages import Reply
+from semvol_guard.core.messages import Prompt, Reply
 from semvol_guard.core.model import Model
 from semvol_guard.core.request import Request
 from semvol_guard.core.steps import Failure, FirstAnswer, Steps, Work, ready, together
@@ -17,9 +17,9 @@ from semvol_guard.routing.calls import Calls
 from semvol_guard.routing.checks.answer import AnswerCheck
 from semvol_guard.routing.checks.passages import EvidenceCheck
 from semvol_guard.routing.checks.question import QuestionCheck
-from semvol_guard.routing.checks.tool_calls import NO_CALL, describe_calls, score_calls
+from semvol_guard.routing.checks.tool_calls import NO_CALL, describe_calls, has_acted, score_calls
 from semvol_guard.routing.conversation import Question, find_question
-from semvol_guard.routing.findings import Findings
+from semvol_guard.routing.findings import Findings, settles
 from semvol_guard.routing.ledger import Ledger
 from semvol_guard.routing.policy import Policy
 from semvol_guard.routing.prompts import passages_preface
@@ -32,7 +32,8 @@ class Procedure:
         self._policy, self._request = policy, request
         self.ledger = Ledger(policy.options.token_budget)
         self.calls = Calls(health, self.ledger)
-        self.findings = Findings()
+        acted = has_acted(request.prompt, request.risky_tools)
+        self.findings = Findings(request=request.prompt.turns, fields=policy.fields, acted=acted)
         self._sampler = policy.sampler or request.model
         self._plain_model = request.plain_model or request.model
         self._question = Question("")
@@ -69,37 +70,52 @@ class Procedure:
         return False
 
     def _route(self) -> Steps[None]:
-        policy, request, found = self._policy, self._request, self.findings
-        answer = AnswerCheck(policy, self.calls, self._sampler, request.prompt)
-        question = QuestionCheck(
-            policy, self.calls, policy.rewriter or self._plain_model, self._question
-        )
+        """The diagram of docs/routing.md."""
+        found, request = self.findings, self._request
+        answer, question = self._answer_check(self._sampler, request.prompt), self._question_check()
         evidence = self._evidence_check()
-        query_first = self._may_ask and policy.options.order == "query_first"
+        first = yield from self._open(answer, question, evidence)
+        if first.tool_calls:
+            return (yield from self._check_tool_calls(first, answer))
+
+        yield from self._check_answer("pass", request.model, first, answer, request.passages)
+        found.review = answer.review
+        if found.kind in ("refusal", "question"):
+            return
+        scattered = bool(found.internal and found.internal.uncertain)
+        if found.kind != "uncovered" and (scattered or not found.acted):
+            found.options = yield from evidence.options(first.text)
+            if self._may_ask and not found.options and (scattered or self._query_first):
+                yield from self._check_question(question)
+        if (scattered or found.kind == "uncovered") and not (found.ambiguous or request.observe):
+            # Keeps a request that retrieves within five round trips.
+            self._rounds_to_spare = answer.looks == 1 or question.answers is None
+            yield from self._remedy(question)
+
+    def _open(
+        self, answer: AnswerCheck, question: QuestionCheck, evidence: EvidenceCheck
+    ) -> Steps[Reply]:
+        """The application's answer, with the first round of calls beside it or after it."""
+        request = self._request
         opening = together(
             answer.draw_first(),
             evidence.read(request.passages if self._may_ask else ()),
-            question.draw() if query_first else ready(None),
+            question.draw() if self._query_first else ready(None),
         )
         # Under a tight budget the samples wait, since the answer shows what one will cost.
         price = answer.first_draw * self.ledger.price(request.prompt)
         alongside = not request.has_tools and self.ledger.affords(price)
-        first, _ = yield from together(self._first_answer(), opening if alongside else ready(None))
-        if first.tool_calls:
-            return (yield from self._check_tool_calls(first, answer, drawn=alongside))
-        if not alongside:
+        both = yield from together(self._first_answer(), opening if alongside else ready(None))
+        first: Reply = both[0]
+        if not alongside and not first.tool_calls:
             yield from opening
+        elif not alongside and self._is_risky(first):
+            yield from answer.draw_first()
+        return first
 
-        score = yield from answer.score(first, self._question)
-        found.add(Attempt("pass", first.text, score, request.passages, request.model.name), first)
-        found.options = yield from evidence.options(first.text)
-        scattered = score is not None and score.uncertain
-        if self._may_ask and not found.options and (query_first or scattered):
-            yield from self._check_question(question)
-        if scattered and not found.ambiguous and not request.observe:
-            # Keeps a request that retrieves within five round trips.
-            self._rounds_to_spare = answer.looks == 1 or question.answers is None
-            yield from self._remedy(question)
+    @property
+    def _query_first(self) -> bool:
+        return self._may_ask and self._policy.options.order == "query_first"
 
     @property
     def _may_ask(self) -> bool:
@@ -118,16 +134,30 @@ class Procedure:
         found.external = yield from check.score()
         found.reading_answers, found.options = check.answers, check.options
         if found.external is None:
-            found.notes.append("the question went unscored")
+            found.note("the question went unscored")
 
-    def _check_tool_calls(self, first: Reply, check: AnswerCheck, *, drawn: bool) -> Steps[None]:
-        found, risky = self.findings, self._request.risky_tools
-        if not any(call.name in risky for call in first.tool_calls):
+    def _check_answer(
+        self,
+        route: Route,
+        model: Model,
+        reply: Reply,
+        check: AnswerCheck,
+        sources: tuple[Source, ...],
+    ) -> Steps[None]:
+        score = yield from check.score(reply, self._question.text)
+        self.findings.add(Attempt(route, reply.text, score, sources, model.name), reply)
+        self.findings.note(check.note)
+
+    def _is_risky(self, reply: Reply) -> bool:
+        return any(call.name in self._request.risky_tools for call in reply.tool_calls)
+
+    def _check_tool_calls(self, first: Reply, check: AnswerCheck) -> Steps[None]:
+        found, risky, fields = self.findings, self._request.risky_tools, self._policy.fields
+        if not self._is_risky(first):
             found.skipped = "it is an ordinary tool call"
             return
-        if not drawn:
-            yield from check.draw_first()
-        score = score_calls(first, check.samples, risky) if (yield from check.top_up()) else None
+        enough = yield from check.top_up()
+        score = score_calls(first, check.samples, risky, fields) if enough else None
         found.add(Attempt("pass", describe_calls(first, risky), score), first)
         if score and score.uncertain and self._may_ask:
             found.options = tuple(group.text for group in score.groups if group.text != NO_CALL)
@@ -141,7 +171,7 @@ class Procedure:
             reply = yield from self._attempt("retrieve", self._request.model, passages, reading)
             found.options = yield from evidence.options(reply.text if reply else "")
         for model in self._policy.stronger:
-            if found.ambiguous or found.attempts[-1].confident:
+            if found.ambiguous or settles(found.attempts[-1]):
                 break
             yield from self._attempt("escalate", model, passages, ready(None))
 
@@ -169,7 +199,7 @@ class Procedure:
         request = self._request
         prompt = replace(request.prompt, preface=passages_preface(passages))
         sampler = self._sampler if route == "retrieve" else model
-        check = AnswerCheck(self._policy, self.calls, sampler, prompt)
+        check = self._answer_check(sampler, prompt)
         reply: Reply | None
         reply, _, _ = yield from together(
             self.calls.answer(route, model, prompt),
@@ -180,9 +210,7 @@ class Procedure:
         if reply is None or (reply := self._servable(reply, model)) is None:
             self.findings.incomplete = True
             return None
-        score = yield from check.score(reply, self._question)
-        sources = (*request.passages, *passages)
-        self.findings.add(Attempt(route, reply.text, score, sources, model.name), reply)
+        yield from self._check_answer(route, model, reply, check, (*request.passages, *passages))
         return reply
 
     def _servable(self, reply: Reply, model: Model) -> Reply | None:
@@ -191,6 +219,8 @@ class Procedure:
         try:
             if reply.tool_calls:
                 raise ValueError("it is a tool call, not an answer")
+            if reply.blocked:
+                raise ValueError("the provider blocked it")
             if not reply.text.strip():
                 raise ValueError("it is empty")
             if reply.falls_short_of(first):
@@ -201,6 +231,14 @@ class Procedure:
         except Exception as error:
             self._break(error, f"using the reply of {model.name}")
             return None
+
+    def _answer_check(self, sampler: Model, prompt: Prompt) -> AnswerCheck:
+        reviewer = self._policy.reviewer or self._plain_model
+        return AnswerCheck(self._policy, self.calls, sampler, prompt, reviewer)
+
+    def _question_check(self) -> QuestionCheck:
+        rewriter = self._policy.rewriter or self._plain_model
+        return QuestionCheck(self._policy, self.calls, rewriter, self._question)
 
     def _evidence_check(self) -> EvidenceCheck:
         return EvidenceCheck(self._policy.meter, self.calls, self._plain_model, self._question.text)

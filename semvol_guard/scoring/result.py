@@ -17,6 +17,21 @@ class Group(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Dispute:
+    """Something in an answer that its samples do not back.
+
+    Attributes:
+        text: The answer's own words.
+        span: Where they start and end in the answer.
+        others: What samples said instead, in their own words. Empty if none of them said anything.
+    """
+
+    text: str
+    span: tuple[int, int]
+    others: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
 class Score:
     """How far some texts scatter. Higher is less certain.
 
@@ -28,6 +43,9 @@ class Score:
         probability: Of being wrong (or ambiguous). `None` without a calibration.
         groups: The distinct things said, most frequent first.
         fields: For JSON answers, the paths of the fields that differ.
+        kind: What kind of reply the answer is.
+        reviewed: A model's review went into the value.
+        disputes: What is in doubt, the most important first.
     """
 
     value: float
@@ -37,6 +55,9 @@ class Score:
     probability: float | None = None
     groups: tuple[Group, ...] = ()
     fields: tuple[str, ...] = ()
+    kind: ReplyKind = "answer"
+    reviewed: bool = False
+    disputes: tuple[Dispute, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """The score as plain JSON types."""
@@ -48,6 +69,12 @@ class Score:
             "probability": self.probability,
             "groups": [group._asdict() for group in self.groups],
             "fields": list(self.fields),
+            "kind": self.kind,
+            "reviewed": self.reviewed,
+            "disputes": [
+                {"text": each.text, "span": list(each.span), "others": list(each.others)}
+                for each in self.disputes
+            ],
         }
 
     @classmethod
@@ -61,4 +88,11 @@ class Score:
             probability=data["probability"],
             groups=tuple(Group(group["text"], group["count"]) for group in data["groups"]),
             fields=tuple(data["fields"]),
+            # The first release wrote none of these.
+            kind=data.get("kind", "answer"),
+            reviewed=data.get("reviewed", False),
+            disputes=tuple(
+                Dispute(each["text"], tuple(each["span"]), tuple(each["others"]))
+                for each in data.get("disputes", ())
+            ),
         )

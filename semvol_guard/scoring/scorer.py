@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
 
 from semvol_guard._errors import ConfigurationError, InputError, ScoringError, SemvolError
 from semvol_guard.embedders.probing import is_mostly_other_script, is_multilingual
 from semvol_guard.embedders.resolve import resolve_embedder
 from semvol_guard.scoring.answers import agreement, baselines
+from semvol_guard.scoring.comparison import Comparison
 from semvol_guard.scoring.limits import checked_text, checked_texts, checked_threshold
 from semvol_guard.scoring.questions import readings
 from semvol_guard.scoring.result import Group, Score
+from semvol_guard.scoring.review.parsing import StoredReview
 from semvol_guard.scoring.volume import semantic_volume
 
 Scorer = Callable[[str, Sequence[str], str | None], float]
@@ -29,6 +32,7 @@ class Meter:
         name, version: Identify the scale, so that a calibration can tell when it has changed.
         threshold, ambiguity_threshold: The scorer's defaults, where it has them.
         adaptive: Whether scores of few and many samples share a scale, as stopping early needs.
+        takes_review: Whether a review can stand in for its own comparison of the texts.
     """
 
     def __init__(self, scorer: str | Scorer = "default", embedder: object = None) -> None:
@@ -46,6 +50,7 @@ class Meter:
         self.threshold = None if own is None else checked_threshold(own)
         if scorer == "default":
             self.version, self.threshold = agreement.VERSION, agreement.THRESHOLD
+        self.takes_review: bool = scorer == "default"
         self.adaptive: bool = scorer != "paper"
         self.ambiguity_threshold = readings.AMBIGUITY_THRESHOLD if self.adaptive else None
 
@@ -56,15 +61,36 @@ class Meter:
         question: str | None = None,
         threshold: float | None = None,
     ) -> Score:
-        """Score an answer against its samples. The groups count the answer too."""
+        """Score an answer against its samples, with no review. The groups count the answer too."""
+        return self.unreviewed(self.compare(answer, samples, question), threshold)
+
+    def compare(
+        self,
+        answer: str,
+        samples: Sequence[str],
+        question: str | None = None,
+        fields: Collection[str] = (),
+        blocked: Collection[int] = (),
+    ) -> Comparison:
+        """The work that a score with a review and one without have in common."""
         texts = (checked_text(answer, "answer"), *checked_texts(samples, "samples"))
         if question is not None:
             checked_text(question, "question")
-        threshold = self.threshold if threshold is None else checked_threshold(threshold)
-        found = agreement.compare(texts, question, self.embedder)
-        value = found.value() if self._scorer == "default" else self._measure(texts, question)
-        groups = tuple(Group(texts[at[0]], len(at)) for at in found.groups(pool_refusals=True))
-        return _score(value, threshold, texts[1:], groups, found.fields)
+        return Comparison(texts, question, self.embedder, fields, blocked)
+
+    def unreviewed(self, compared: Comparison, threshold: float | None = None) -> Score:
+        """The scorer's own score."""
+        score = compared.local()
+        if self._scorer != "default":
+            score = replace(score, value=self._measure(compared.texts, compared.question))
+        return self._decided(score, threshold)
+
+    def reviewed(
+        self, compared: Comparison, review: StoredReview, threshold: float | None = None
+    ) -> Score | None:
+        """The score by a review of these samples, or of more. `None` if the review is unusable."""
+        score = compared.reviewed(review)
+        return score and self._decided(score, threshold)
 
     def readings(
         self,
@@ -89,7 +115,7 @@ class Meter:
             groups = tuple(Group(rewrites[at[0]], len(at)) for at in self.group(rewrites, query))
         else:
             value, groups = readings.measure_readings(query, rewrites, answers, self.embedder)
-        return _score(value, threshold, rewrites, groups)
+        return _judged(Score(value, None, None, rewrites, groups=groups), threshold)
 
     def group(self, texts: Sequence[str], question: str | None = None) -> list[list[int]]:
         """The indices of texts that say the same thing, largest group first."""
@@ -97,11 +123,22 @@ class Meter:
             return []
         return agreement.compare(checked_texts(texts, "texts"), question, self.embedder).groups()
 
+    def require_reviews(self) -> None:
+        """Raise unless a reviewer, which the user gave, is of any use to this scorer."""
+        if not self.takes_review:
+            raise ConfigurationError(
+                f"Only the default scorer uses a reviewer, and the scorer is {self.name!r}. "
+                "Drop one of the two."
+            )
+
     def warm_up(self) -> None:
         """Load the models now, so that the first request does not wait for them."""
         self.embedder.warm_up()
         if isinstance(self._scorer, str):
             self.answers("It is 1 km.", ["It is one mile."], "How far is it?")
+
+    def _decided(self, score: Score, threshold: float | None) -> Score:
+        return _judged(score, self.threshold if threshold is None else checked_threshold(threshold))
 
     def _paper(self, texts: Sequence[str], dims: int) -> float:
         foreign = sum(map(is_mostly_other_script, texts))
@@ -138,12 +175,6 @@ def _name_of(scorer: Scorer) -> str:
     return str(getattr(scorer, "name", None) or getattr(scorer, "__name__", type(scorer).__name__))
 
 
-def _score(
-    value: float,
-    threshold: float | None,
-    samples: tuple[str, ...],
-    groups: tuple[Group, ...],
-    fields: tuple[str, ...] = (),
-) -> Score:
-    uncertain = None if threshold is None else bool(value > threshold)
-    return Score(value, threshold, uncertain, samples, groups=groups, fields=fields)
+def _judged(score: Score, threshold: float | None) -> Score:
+    uncertain = None if threshold is None else bool(score.value > threshold)
+    return replace(score, threshold=threshold, uncertain=uncertain)

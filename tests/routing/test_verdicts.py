@@ -83,7 +83,15 @@ def test_an_error_keeps_its_verdict_through_pickling():
 
 def test_a_stored_verdict_opens_whole():
     stored = json.loads((Path(__file__).parents[1] / "formats/verdict-v1.json").read_text())
-    assert Verdict.from_dict(stored).to_dict() == stored
+    written = Verdict.from_dict(stored).to_dict()
+    for score in (
+        written["internal"],
+        written["external"],
+        *(a["score"] for a in written["attempts"]),
+    ):
+        added = score.pop("kind"), score.pop("reviewed"), score.pop("disputes")
+        assert added == ("answer", False, [])
+    assert written == stored
     with pytest.raises(InputError, match="Upgrade"):
         Verdict.from_dict({**stored, "version": 99})
     with pytest.raises(InputError, match="Not a verdict"):

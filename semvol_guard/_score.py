@@ -4,7 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from semvol_guard._errors import ScoringError
+from semvol_guard.core.context import Context, as_turns
+from semvol_guard.scoring.fields import checked_fields
 from semvol_guard.scoring.result import Score
+from semvol_guard.scoring.review.parsing import MOST_SAMPLES
 from semvol_guard.scoring.scorer import Meter, Scorer
 
 
@@ -16,6 +20,9 @@ def score(
     *,
     embedder: object = None,
     threshold: float | None = None,
+    reviewer: object = None,
+    context: Context | None = None,
+    fields: Sequence[str] | None = None,
 ) -> Score:
     """How uncertain an answer is, judged by other answers to the same prompt.
 
@@ -28,13 +35,36 @@ def score(
         embedder: A model name or folder, a sentence-transformers model, LangChain or LlamaIndex
             embeddings, or a function from texts to vectors. By default, MiniLM.
         threshold: Above it is uncertain. By default the scorer's own, if it has one.
+        reviewer: A model of either framework, or a function from a prompt to text, that is asked
+            where the answer and its first 8 samples conflict. By default there is no review.
+        context: What the model saw besides the question, for the reviewer: a text, or a list of
+            `{"role", "content"}`.
+        fields: The fields of a JSON answer that count. By default, all.
 
     Raises:
         InputError: A text is not a string, there are no samples, or a limit is passed.
         ConfigurationError: The scorer, embedder or threshold cannot be used.
-        ScoringError: The embedder or scorer failed.
+        ScoringError: The embedder, the scorer or the call to the reviewer failed.
     """
-    return Meter(scorer, embedder).answers(answer, samples, question, threshold)
+    meter, named = Meter(scorer, embedder), checked_fields(fields)
+    compared = meter.compare(answer, samples, question, named)
+    request = as_turns(context, question)
+    local = meter.unreviewed(compared, threshold)
+    if reviewer is None or reviewer is False:
+        return local
+    from semvol_guard.engine.caller import Caller
+
+    meter.require_reviews()
+    caller = Caller(reviewer, option="reviewer")
+    if not compared.needs_review:
+        return local
+    if len(local.samples) > MOST_SAMPLES:
+        compared = meter.compare(answer, local.samples[:MOST_SAMPLES], question, named)
+    try:
+        review = caller.review(compared, request)
+    except Exception as error:
+        raise ScoringError(f"The reviewer failed: {type(error).__name__}: {error}") from error
+    return meter.reviewed(compared, review, threshold) or local
 
 
 def score_query(

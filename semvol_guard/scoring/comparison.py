@@ -1,0 +1,175 @@
+"""One answer beside its samples: what their words show, and what a review adds to that."""
+
+from __future__ import annotations
+
+import json
+import re
+import unicodedata
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+from semvol_guard.embedders.base import Embedder
+from semvol_guard.scoring.answers import agreement
+from semvol_guard.scoring.answers.refusals import kind_of
+from semvol_guard.scoring.answers.structures import parsed_json
+from semvol_guard.scoring.fields import only_fields
+from semvol_guard.scoring.language.replies import without_thinking
+from semvol_guard.scoring.language.words import content_words
+from semvol_guard.scoring.result import Dispute, Group, ReplyKind, Score
+from semvol_guard.scoring.review import weighing
+from semvol_guard.scoring.review.length import is_short
+from semvol_guard.scoring.review.parsing import Point, Review, Stance, StoredReview, read_review
+
+# Below this local score, a short answer whose words every sample holds needs no review.
+_SURELY_ALIKE = 0.2
+_DECLINING = ("refusal", "uncovered")
+_LONGEST_RIVAL = 200
+_BARE_JSON = re.compile(r"(?:```\w*\s*)?[{[].*[]}]\s{0,9}(?:```)?", re.DOTALL)
+
+
+class Comparison:
+    """The first of `texts` is the answer. `blocked` indexes those that the provider blocked.
+
+    Its scores have no threshold yet.
+    """
+
+    def __init__(
+        self,
+        texts: Sequence[str],
+        question: str | None,
+        embedder: Embedder,
+        fields: Collection[str] = (),
+        blocked: Collection[int] = (),
+    ) -> None:
+        self.texts, self.question = tuple(texts), question
+        self._fields, self._blocked = fields, blocked
+        self._local = agreement.compare(texts, question, embedder, tuple(fields))
+        self._value, self._kind = self._local.value(), self._kind_of(0)
+
+    @cached_property
+    def shown(self) -> list[str]:
+        """The texts as a reviewer should see them: no thinking, and only the fields that count."""
+        return [_narrowed(without_thinking(text), self._fields) for text in self.texts]
+
+    @property
+    def needs_review(self) -> bool:
+        """Whether the words alone leave it open how the answer stands to its samples."""
+        answer, *samples = self.shown
+        if not answer.strip() or 0 in self._blocked:
+            return False
+        if self._kind == "unknown":  # words alone cannot tell it from declining
+            return True
+        if all(sample.split() == answer.split() for sample in samples):
+            return False
+        if self._kind != "answer":
+            return True
+        if _BARE_JSON.fullmatch(answer) and (value := parsed_json(answer)) is not None:
+            return any(parsed_json(sample) != value for sample in samples)
+        if self._value >= _SURELY_ALIKE or not is_short(answer):
+            return True
+        said = _marks(answer) - _marks(self.question or "")
+        return not all(said <= _marks(sample) for sample in samples)
+
+    def local(self) -> Score:
+        """The score that the words alone give."""
+        answer, *samples = self.texts
+        whole = _span_of_reply(answer)
+        if self._kind in _DECLINING:
+            others = tuple(
+                without_thinking(sample) if self._kind_of(at) == "answer" else Stance.AGREES
+                for at, sample in enumerate(samples, 1)
+            )
+            return self._weighed(Review(self._kind, (Point(whole, True, others),)))
+        if self._kind == "question":
+            return self._weighed(Review(self._kind, ()))
+        groups = self._local.groups(pool_refusals=True)
+        score = self._score(self._value, self._kind, groups, self._local.fields)
+        if self._kind == "answer" and self._plainly_differ and parsed_json(answer) is None:
+            rivals = tuple(self.shown[group[0]] for group in groups if 0 not in group)
+            return replace(score, disputes=self._disputes([Point(whole, True, rivals)]))
+        return score
+
+    def reviewed(
+        self, stored: StoredReview, weights: weighing.Weights = weighing.WEIGHTS
+    ) -> Score | None:
+        """The score that a review gives, or `None` if the review is unusable."""
+        if (review := read_review(stored, self.texts)) is None:
+            return None
+        review = self._reconciled(review)
+        gives_no_reason = review.kind == "answer" and not (review.points or review.one_thing)
+        if gives_no_reason and self._plainly_differ:
+            return None
+        return replace(self._weighed(review, weights), reviewed=True)
+
+    @property
+    def _plainly_differ(self) -> bool:
+        return self._value > agreement.THRESHOLD and is_short(self.shown[0])
+
+    def _kind_of(self, at: int) -> ReplyKind:
+        return "refusal" if at in self._blocked else kind_of(self.texts[at])
+
+    def _reconciled(self, review: Review) -> Review:
+        """Where the reviewer and the local rule differ on the kind, the safer one."""
+        if self._kind == "refusal" or (self._kind == "unknown" and review.kind == "answer"):
+            return replace(review, kind=self._kind)
+        if review.kind != "question":
+            return review
+        # A guess does not pass because a question follows it.
+        told = tuple(p for p in review.points if not _is_asked(self.texts[0], p))
+        return replace(review, kind="answer" if told else "question", points=told)
+
+    def _weighed(self, review: Review, weights: weighing.Weights = weighing.WEIGHTS) -> Score:
+        size = len(self.texts)
+        if review.kind == "unknown":
+            # Not knowing agrees with nothing, not even with itself.
+            nothing = Point((0, 0), True, (Stance.DOES_NOT_KNOW,) * (size - 1))
+            kernel = weighing.agreement_on([nothing], size, weights._replace(main=1))
+            groups = self._local.groups(pool_refusals=True)
+            return self._score(weighing.scatter(kernel), review.kind, groups)
+        value = weighing.scatter(weighing.agreement_on(review.points, size, weights))
+        if review.kind == "answer":
+            value += weights.local * (self._value - value)
+        disputes = self._disputes(review.points)
+        fields = self._local.fields if disputes else ()
+        score = self._score(value, review.kind, weighing.alike(review.points, size), fields)
+        return replace(score, disputes=disputes)
+
+    def _score(
+        self, value: float, kind: ReplyKind, groups: list[list[int]], fields: tuple[str, ...] = ()
+    ) -> Score:
+        said = tuple(Group(self.texts[group[0]], len(group)) for group in groups)
+        return Score(round(value, 9), None, None, self.texts[1:], None, said, fields, kind)
+
+    def _disputes(self, points: Sequence[Point]) -> tuple[Dispute, ...]:
+        return tuple(
+            Dispute(
+                self.texts[0][slice(*point.span)],
+                point.span,
+                tuple({o[:_LONGEST_RIVAL]: 0 for o in point.others if isinstance(o, str) and o}),
+            )
+            for point in points
+            if set(point.others) - {Stance.AGREES}
+        )
+
+
+def _narrowed(text: str, fields: Collection[str]) -> str:
+    narrow = only_fields(parsed_json(text), fields) if fields else None
+    return json.dumps(narrow, ensure_ascii=False) if narrow else text
+
+
+def _marks(text: str) -> frozenset[str]:
+    """The words that carry meaning, and the signs that do."""
+    return content_words(text) | {c for c in text if unicodedata.category(c) in ("Sm", "Sc")}
+
+
+def _span_of_reply(text: str) -> tuple[int, int]:
+    reply = without_thinking(text)
+    start = max(text.rfind(reply), 0)
+    return start, start + len(reply)
+
+
+def _is_asked(answer: str, point: Point) -> bool:
+    """Whether the sentence in which the point ends is a question."""
+    ends = (c for c in answer[point.span[1] - 1 :] if c in ".!?。！？؟\n")
+    return next(ends, ".") in "?？؟"
