@@ -18,10 +18,14 @@ Uncertainty = Literal["none", "internal", "external", "unknown"]
 
 @dataclass(frozen=True)
 class Source:
-    """A passage, with those of its metadata that are plain JSON values."""
+    """A passage, with those of its metadata that are plain JSON values.
+
+    `shown` is the passage as its framework puts it to a model, where that differs. It is not saved.
+    """
 
     text: str
     metadata: dict[str, Any] = field(default_factory=dict, hash=False)
+    shown: str = field(default="", compare=False, repr=False)
 
 
 @dataclass(frozen=True)
@@ -99,7 +103,9 @@ class Verdict:
                     "route": attempt.route,
                     "answer": attempt.answer,
                     "score": _dump(attempt.score),
-                    "sources": [asdict(source) for source in attempt.sources],
+                    "sources": [
+                        {"text": s.text, "metadata": dict(s.metadata)} for s in attempt.sources
+                    ],
                     "model": attempt.model,
                 }
                 for attempt in self.attempts

@@ -106,10 +106,10 @@ class Ending:
 
     def _give_up(self, flagged: Verdict) -> Steps[Verdict]:
         choice = self._options.on_uncertain
-        if callable(choice):
+        if callable(hand_over := choice):
             verdict = self._verdict("human", f"{_UNSURE}, so the request was handed over")
             given = yield from self._calls.work(
-                "the on_uncertain function", Work("user", lambda: choice(verdict))
+                "the on_uncertain function", Work("user", lambda: hand_over(verdict))
             )
             if given is not None and (reply := self._as_reply(given)) is not None:
                 self.reply = reply
@@ -128,10 +128,11 @@ class Ending:
         if choice == "abstain" or self._first.tool_calls:
             return self._say(wording.ABSTENTION, replace(flagged, route="abstain"), UncertainAnswer)
         if choice == "caveat":
-            yield from self._add_caveat(flagged)
+            yield from self.add_caveat(flagged)
         return flagged
 
-    def _add_caveat(self, verdict: Verdict) -> Steps[None]:
+    def add_caveat(self, verdict: Verdict) -> Steps[None]:
+        """Follow a doubtful answer with the line that names its doubts. Never a structure."""
         served = verdict.attempts[best_attempt(verdict.attempts)].score
         if self._structured or self.reply.as_json() is not None or not served:
             return
