@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 import inspect
-from typing import Any, TypeVar, cast
+from typing import TypeVar, Unpack, cast
 
 from semvol_guard._errors import ConfigurationError
 from semvol_guard._function import GuardedFunction
 from semvol_guard.core.adapters import framework_of, plugin
 from semvol_guard.engine.engine import Engine
 from semvol_guard.providers.tokens import load_tables
+from semvol_guard.routing.keywords import GuardOptions
 from semvol_guard.scoring.scorer import Meter
 
 T = TypeVar("T")
 
 
-def guard(target: T, /, **options: Any) -> T:
+def guard(target: T, /, **options: Unpack[GuardOptions]) -> T:
     """Wrap a model, chain, engine or function so that it notices when the model is guessing.
 
     Args:

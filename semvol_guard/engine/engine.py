@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -26,8 +26,8 @@ from semvol_guard.routing.procedure import Procedure
 class Engine:
     """Built once for each guard, from the user's keyword arguments."""
 
-    def __init__(self, options: dict[str, Any]) -> None:
-        self.policy = Policy(options)
+    def __init__(self, options: Mapping[str, Any]) -> None:
+        self.policy = Policy(dict(options))
         self.options = self.policy.options
         self._runtime = self._new_runtime()
         telemetry.instruments()  # imported now, not in the first request

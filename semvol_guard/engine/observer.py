@@ -7,6 +7,7 @@ import os
 import random
 import threading
 from collections import deque
+from collections.abc import Mapping
 from contextvars import Context, copy_context
 from dataclasses import replace
 from typing import Any
@@ -17,8 +18,12 @@ from semvol_guard.core.messages import Reply
 from semvol_guard.core.request import Request
 from semvol_guard.core.switch import why_off
 from semvol_guard.engine.engine import Engine
+from semvol_guard.routing.options import Options
 
 logger = logging.getLogger("semvol_guard")
+
+# Nobody waits for these checks, and each takes a thread.
+_WORKERS = 8
 
 
 class Observer:
@@ -28,16 +33,15 @@ class Observer:
         dropped: Calls that were not checked because the queue was full.
     """
 
-    def __init__(self, options: dict[str, Any], sample_rate: float, max_queue: int) -> None:
-        if type(sample_rate) not in (int, float) or not 0 <= sample_rate <= 1:
-            raise ConfigurationError(f"sample_rate must be from 0 to 1; got {sample_rate!r}.")
+    def __init__(self, options: Mapping[str, Any], max_queue: int) -> None:
         if type(max_queue) is not int or max_queue < 1:
             raise ConfigurationError(
                 f"max_queue must be a whole number above 0; got {max_queue!r}."
             )
-        self._engine = Engine(options)
-        self._arguments = options, sample_rate, max_queue
-        self._sample_rate, self._max_queue = sample_rate, max_queue
+        # Calls are chosen before they are queued, and so only once.
+        self._sample_rate, self._max_queue = Options.parse(options).sample_rate, max_queue
+        self._engine = Engine({"max_concurrency": _WORKERS, **options, "sample_rate": 1})
+        self._arguments = options, max_queue
         self._random = random.SystemRandom()  # leaves the application's seeded sequence alone
         self.dropped = 0
         self._reset()

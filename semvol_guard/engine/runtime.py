@@ -11,6 +11,8 @@ from contextlib import contextmanager
 
 from semvol_guard.providers.health import HealthRecords
 
+_MOST_SCORERS = 32
+
 
 class Slots:
     """A first-come semaphore that threads and any number of event loops can share."""
@@ -56,6 +58,6 @@ class Runtime:
         self.call_threads = ThreadPoolExecutor(max_concurrency, "semvol-call")
         self.search_threads = ThreadPoolExecutor(max_concurrency, "semvol-search")
         # A second thread of pure computation would keep an event loop from the interpreter lock.
-        scorers = 1 if scores_locally else max_concurrency
+        scorers = 1 if scores_locally else min(max_concurrency, _MOST_SCORERS)
         self.score_threads = ThreadPoolExecutor(scorers, "semvol-score")
         self.health = HealthRecords()

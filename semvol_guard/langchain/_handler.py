@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 from uuid import UUID
 from weakref import WeakKeyDictionary
 
@@ -20,6 +20,7 @@ from semvol_guard.langchain._calls.messages import to_reply
 from semvol_guard.langchain._calls.model import LangChainModel, leaves_of
 from semvol_guard.langchain._calls.request import build_request
 from semvol_guard.langchain._calls.tracing import TAG
+from semvol_guard.routing.keywords import GuardOptions
 
 
 class SemanticVolumeCallbackHandler(BaseCallbackHandler):
@@ -28,7 +29,6 @@ class SemanticVolumeCallbackHandler(BaseCallbackHandler):
     Args:
         model: Draws the samples, as LangChain shows callbacks no live model. Pass the chat or
             completion model that the application calls.
-        sample_rate: The share of calls to check.
         max_queue: The most calls that may wait for their check. Further ones are dropped.
         **options: Those of `guard`. Nothing is routed, so the remedies among them are not used.
     """
@@ -37,7 +37,7 @@ class SemanticVolumeCallbackHandler(BaseCallbackHandler):
     run_inline = True
 
     def __init__(
-        self, model: Any, *, sample_rate: float = 1.0, max_queue: int = 1000, **options: Any
+        self, model: Any, *, max_queue: int = 1000, **options: Unpack[GuardOptions]
     ) -> None:
         try:
             leaves_of(model)
@@ -47,7 +47,7 @@ class SemanticVolumeCallbackHandler(BaseCallbackHandler):
                 f"{error}. Pass the model that the application calls."
             ) from None
         self._model = model
-        self._observer = Observer(options, sample_rate, max_queue)
+        self._observer = Observer(options, max_queue)
         # A cancelled call reports neither an end nor an error, but its id dies with its run.
         self._pending: WeakKeyDictionary[UUID, Request] = WeakKeyDictionary()
 

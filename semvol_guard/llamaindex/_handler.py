@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from contextvars import ContextVar
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 from llama_index.core.callbacks import CBEventType, EventPayload
 from llama_index.core.llms import LLM
@@ -22,6 +22,7 @@ from semvol_guard.llamaindex._calls.events import (
 )
 from semvol_guard.llamaindex._calls.model import build_request
 from semvol_guard.llamaindex._calls.resampling import provider_of, speaks_openai, within
+from semvol_guard.routing.keywords import GuardOptions
 
 # The question in the template that was last filled in. A model call follows at once.
 _question: ContextVar[object] = ContextVar("semvol_question", default=None)
@@ -33,14 +34,11 @@ class SemanticVolumeCallbackHandler(CallListener):
     Args:
         llm: Draws the samples, as LlamaIndex shows callbacks no live model. Pass the LLM that
             the application calls.
-        sample_rate: The share of calls to check.
         max_queue: The most calls that may wait for their check. Further ones are dropped.
         **options: Those of `guard`. Nothing is routed, so the remedies among them are not used.
     """
 
-    def __init__(
-        self, llm: LLM, *, sample_rate: float = 1.0, max_queue: int = 1000, **options: Any
-    ) -> None:
+    def __init__(self, llm: LLM, *, max_queue: int = 1000, **options: Unpack[GuardOptions]) -> None:
         if not isinstance(llm, LLM):
             raise ConfigurationError(
                 f"The handler draws its samples from a LlamaIndex LLM, not {type(llm).__name__}. "
@@ -48,7 +46,7 @@ class SemanticVolumeCallbackHandler(CallListener):
             )
         super().__init__()
         self._llm = llm
-        self._observer = Observer(options, sample_rate, max_queue)
+        self._observer = Observer(options, max_queue)
 
     def __getstate__(self) -> tuple[LLM, Observer]:
         # LlamaIndex pickles each of an LLM's fields on trial, and would never leave a cycle.

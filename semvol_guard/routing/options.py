@@ -6,16 +6,24 @@ import difflib
 import inspect
 import math
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, get_args
 
 from semvol_guard._errors import ConfigurationError
 from semvol_guard.core.functions import is_async
-from semvol_guard.core.verdict import Verdict
-from semvol_guard.scoring.limits import MAX_SAMPLES
+from semvol_guard.routing.keywords import (
+    Attach,
+    Clarify,
+    OfVerdict,
+    OnError,
+    OnUncertain,
+    Order,
+    Stream,
+)
+from semvol_guard.scoring.sample_counts import check_sample_counts
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,11 +32,12 @@ class Options:
 
     retriever: Any = None
     escalate_to: Any = None
-    clarify: bool | str | Callable[[str, list[str]], Any] = True
-    on_uncertain: Literal["flag", "caveat", "abstain", "raise"] | Callable[[Verdict], Any] = "flag"
-    caveat: str | Callable[[Verdict], Any] | None = None
-    on_error: Literal["flag", "raise"] = "flag"
-    order: Literal["answer_first", "query_first"] = "answer_first"
+    clarify: Clarify = True
+    on_uncertain: OnUncertain = "flag"
+    caveat: str | OfVerdict | None = None
+    amendment: str | OfVerdict | None = None
+    on_error: OnError = "flag"
+    order: Order = "answer_first"
     threshold: float | None = None
     ambiguity_threshold: float | None = None
     calibration: Any = None
@@ -43,16 +52,17 @@ class Options:
     embedder: Any = None
     token_budget: int | None = None
     timeout: float | None = None
-    max_concurrency: int = 8
-    stream: Literal["gate", "observe"] = "gate"
+    max_concurrency: int = 512
+    stream: Stream = "gate"
+    attach: Attach = "full"
     sample_rate: float = 1.0
     when: Callable[[str], bool] | None = None
     query: str | Callable[[Any], str] | None = None
-    on_verdict: Callable[[Verdict], Any] | None = None
+    on_verdict: OfVerdict | None = None
     log_to: str | os.PathLike[str] | None = None
 
     @classmethod
-    def parse(cls, given: dict[str, Any]) -> Options:
+    def parse(cls, given: Mapping[str, Any]) -> Options:
         """Check the keyword arguments of an entry point."""
         names = [option.name for option in fields(cls)]
         for name in given.keys() - names:
@@ -73,12 +83,9 @@ class Options:
         self._check_log()
 
     def _check_choices(self) -> None:
-        choices = {
-            "on_error": ("flag", "raise"),
-            "order": ("answer_first", "query_first"),
-            "stream": ("gate", "observe"),
-        }
-        for name, allowed in choices.items():
+        choices = {"on_error": OnError, "order": Order, "stream": Stream, "attach": Attach}
+        for name, kind in choices.items():
+            allowed = get_args(kind)
             self._expect(name, getattr(self, name) in allowed, " or ".join(map(repr, allowed)))
         self._expect(
             "on_uncertain",
@@ -92,6 +99,13 @@ class Options:
             or callable(self.caveat)
             or (isinstance(self.caveat, str) and bool(self.caveat.strip())),
             "a template or a function of the verdict",
+        )
+        self._expect(
+            "amendment",
+            self.amendment is None
+            or callable(self.amendment)
+            or (isinstance(self.amendment, str) and "{answer}" in self.amendment),
+            "a template with {answer} in it, or a function of the verdict",
         )
         self._expect(
             "fields",
@@ -117,15 +131,7 @@ class Options:
             )
 
     def _check_numbers(self) -> None:
-        for name in ("min_samples", "max_samples"):
-            value = getattr(self, name)
-            fits = _is_number(value, Integral) and 1 <= value <= MAX_SAMPLES
-            self._expect(name, fits, f"a whole number from 1 to {MAX_SAMPLES}")
-        self._expect(
-            "min_samples",
-            self.min_samples <= self.max_samples,
-            f"at most max_samples ({self.max_samples})",
-        )
+        check_sample_counts(self.min_samples, self.max_samples)
         self._expect(
             "temperature",
             _is_number(self.temperature, Real) and self.temperature > 0,
@@ -151,6 +157,7 @@ class Options:
             "clarify": ("question", "options"),
             "on_uncertain": ("verdict",),
             "caveat": ("verdict",),
+            "amendment": ("verdict",),
             "on_verdict": ("verdict",),
             "when": ("question",),
             "query": ("input",),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Awaitable, Callable, Iterable
-from typing import Annotated, Any, final
+from typing import Annotated, Any, Unpack, final
 
 from langchain.agents.middleware import AgentMiddleware, ModelRequest, ModelResponse, hook_config
 from langchain_core.messages import HumanMessage
@@ -16,6 +16,7 @@ from semvol_guard._errors import ConfigurationError
 from semvol_guard.engine.engine import Engine
 from semvol_guard.langchain._agents.graph_state import last_verdict
 from semvol_guard.langchain._agents.model_call import AgentGuard, GuardedRequest
+from semvol_guard.routing.keywords import GuardOptions
 
 logger = logging.getLogger("semvol_guard")
 
@@ -44,7 +45,7 @@ class SemanticVolumeMiddleware(AgentMiddleware[Any, Any, Any]):
         *,
         check_tools: bool | Iterable[str | BaseTool | Callable[..., Any]] = False,
         interrupt: bool = False,
-        **options: Any,
+        **options: Unpack[GuardOptions],
     ) -> None:
         if not isinstance(interrupt, bool):
             raise ConfigurationError(f"interrupt must be True or False; got {interrupt!r}.")
