@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import json
-import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
-_THINKING = re.compile(r"\A\s*<think>.*?</think>", re.DOTALL)
+from semvol_guard.scoring.language.replies import without_thinking
 
 
 @dataclass(frozen=True)
@@ -71,13 +70,16 @@ class Prompt:
     def plain_turns(self) -> list[Turn]:
         """System, user and assistant turns, with the preface and the schema written in."""
         turns = [
-            Turn("user", f"Tool result: {turn.text}") if turn.role == "tool" else turn
+            replace(turn, role="user", text=f"Tool result: {turn.text}")
+            if turn.role == "tool"
+            else turn
             for turn in self.turns
         ]
         if (index := self.last_user_turn) < 0:
             turns.append(Turn("user", ""))
-        turns[index] = Turn("user", self.preface + turns[index].text + self.schema_request)
-        return [turn for turn in turns if turn.text] or turns
+        text = self.preface + turns[index].text + self.schema_request
+        turns[index] = replace(turns[index], text=text)
+        return [turn for turn in turns if turn.text or turn.images] or turns
 
     def plain_text(self) -> str:
         """The whole prompt, for a model that takes one string."""
@@ -114,10 +116,15 @@ class Reply:
 
     def as_json(self) -> dict[str, Any] | list[Any] | None:
         """The object or array that the text consists of, code fence and thinking aside."""
-        text = _THINKING.sub("", self.text).strip()
-        text = text.removeprefix("```json").removeprefix("```").removesuffix("```")
-        try:
-            value = json.loads(text)
-        except (ValueError, RecursionError):
-            return None
-        return value if isinstance(value, dict | list) else None
+        # As it is first, since a string in the JSON may hold what looks like a thinking tag.
+        value = _json_in(self.text)
+        return _json_in(without_thinking(self.text)) if value is None else value
+
+
+def _json_in(text: str) -> dict[str, Any] | list[Any] | None:
+    text = text.strip().removeprefix("```json").removeprefix("```").removesuffix("```")
+    try:
+        value = json.loads(text)
+    except (ValueError, RecursionError):
+        return None
+    return value if isinstance(value, dict | list) else None

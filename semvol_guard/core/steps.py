@@ -63,6 +63,11 @@ Operation: TypeAlias = FirstAnswer | Ask | Work
 Steps: TypeAlias = Generator[list[Operation], list[Any], T]
 
 
+def is_interrupt(error: object) -> bool:
+    """Whether it pauses or redirects a LangGraph run, which is control flow and no failure."""
+    return any(cls.__name__ == "GraphBubbleUp" for cls in type(error).__mro__)
+
+
 def together(*branches: Steps[Any]) -> Steps[list[Any]]:
     """Run branches side by side, merging their rounds, and return what each returns."""
     returned: list[Any] = [None] * len(branches)

@@ -42,6 +42,7 @@ class LocalChatModel(BaseChatModel):
     max_tokens: int | None = Field(default=None, ge=1)
     logprobs: bool = False
     top_logprobs: int = Field(default=0, ge=0)
+    profile: Any = Field(default={"image_inputs": False}, exclude=True)
 
     @property
     def _llm_type(self) -> str:

@@ -102,7 +102,9 @@ class Calls:
         health = self._health.of(ask.model)
         if not isinstance(result, Failure):
             # Empty replies disagree, and so set off remedies: a run of them must end in a pause.
-            health.record(succeeded=any(each.text.strip() or each.tool_calls for each in result))
+            health.record(
+                succeeded=any(r.text.strip() or r.tool_calls or r.blocked for r in result)
+            )
             if ask.sampling and ask.sampling.max_tokens and any(r.truncated for r in result):
                 self._ledger.hit("token_budget")
             return result

@@ -6,7 +6,7 @@ import logging
 import time
 
 from semvol_guard.core.messages import Prompt, Reply
-from semvol_guard.core.steps import Ask, Failure
+from semvol_guard.core.steps import Ask, Failure, is_interrupt
 from semvol_guard.core.verdict import Usage
 from semvol_guard.providers.tokens import count_tokens
 
@@ -103,8 +103,8 @@ class Ledger:
         if failure.limit:
             self.hit(failure.limit)
         elif (error := failure.error) is not None:
-            if any(cls.__name__ == "GraphBubbleUp" for cls in type(error).__mro__):
-                raise error  # a LangGraph interrupt is control flow, not a fault
+            if is_interrupt(error):
+                raise error
             detail = " ".join(str(error).split())[:_ERROR_CHARACTERS]
             text = f"{what} failed ({type(error).__name__}: {detail})"
             if text not in self.errors:

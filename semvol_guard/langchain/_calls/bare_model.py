@@ -43,6 +43,13 @@ class Leaf:
         return type(self.model), *(getattr(self.model, name, None) for name in _ADDRESS_FIELDS)
 
     @property
+    def takes_images(self) -> bool:
+        """A chat model does, unless its profile says otherwise."""
+        model = self.model
+        profile = getattr(model, "profile", None) or {}
+        return isinstance(model, BaseChatModel) and profile.get("image_inputs") is not False
+
+    @property
     def blocking(self) -> bool:
         """Whether its async form only borrows a thread of the application's event loop."""
         cls: Any = type(self.model)

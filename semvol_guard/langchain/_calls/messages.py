@@ -20,14 +20,15 @@ from langchain_core.outputs import ChatResult
 from semvol_guard.core.messages import Prompt, Reply, ToolCall, Turn
 from semvol_guard.core.verdict import VERDICT_KEY
 from semvol_guard.langchain._calls.bare_model import Leaf
+from semvol_guard.providers.endings import with_ending
 
 _CLASSES: dict[str, type[BaseMessage]] = {
     "system": SystemMessage,
     "assistant": AIMessage,
     "user": HumanMessage,
 }
-_OUT_OF_TOKENS = ("length", "max_tokens", "max_output_tokens")
-_PORTABLE_BLOCKS = ("text", "image", "audio", "video", "file", "text-plain")
+_MEDIA_BLOCKS = ("image", "audio", "video", "file", "text-plain")
+_PORTABLE_BLOCKS = ("text", *_MEDIA_BLOCKS)
 _PORTABLE_KEYS = ("type", "text", "url", "base64", "mime_type", "file_id")
 
 
@@ -44,16 +45,22 @@ class Call:
 
 
 def to_turns(messages: Sequence[BaseMessage]) -> tuple[Turn, ...]:
-    """The messages as text."""
+    """The messages as text and images."""
     return tuple(
-        Turn(_role(each), str(each.text), _clarifies(each), to_reply(each).tool_calls)
+        Turn(_role(each), str(each.text), _clarifies(each), _tool_calls(each), _images(each))
         for each in messages
     )
 
 
-def from_turns(prompt: Prompt) -> list[BaseMessage]:
-    """Any prompt as text messages."""
-    return [_CLASSES[turn.role](turn.text) for turn in prompt.plain_turns()]
+def from_turns(prompt: Prompt, *, images: bool = True) -> list[BaseMessage]:
+    """Any prompt as messages. Providers take images only from the user."""
+    messages = []
+    for turn in prompt.plain_turns():
+        shown = turn.images if images and turn.role == "user" else ()
+        blocks: list[Any] = [_image_block(url) for url in shown if url]
+        words = [{"type": "text", "text": turn.text}] if turn.text else []
+        messages.append(_CLASSES[turn.role]([*words, *blocks] if blocks else turn.text))
+    return [each for each in messages if each.content] or messages
 
 
 def framed(messages: list[BaseMessage], index: int, before: str, after: str) -> list[BaseMessage]:
@@ -91,10 +98,39 @@ def portable(message: BaseMessage) -> BaseMessage:
 def _standard(block: Any) -> Any:
     """Older releases of LangChain do not know an image whose `image_url` is a bare string."""
     url = block["value"].get("image_url") if block["type"] == "non_standard" else None
-    if not isinstance(url, str):
-        return block
+    return _image_block(url) if isinstance(url, str) else block
+
+
+def _image_block(url: str) -> dict[str, str]:
     head, inline, data = url.removeprefix("data:").partition(";base64,")
     return {"type": "image", **({"base64": data, "mime_type": head} if inline else {"url": url})}
+
+
+def _images(message: BaseMessage) -> tuple[str, ...]:
+    if isinstance(message.content, str):
+        return ()
+    blocks = map(_standard, message.content_blocks)
+    return tuple(_address(block) for block in blocks if block["type"] in _MEDIA_BLOCKS)
+
+
+def _address(block: dict[str, Any]) -> str:
+    if block["type"] != "image":
+        return ""
+    if block.get("base64"):
+        return f"data:{block.get('mime_type') or 'image/png'};base64,{block['base64']}"
+    return str(block.get("url") or "")
+
+
+def _tool_calls(message: BaseMessage) -> tuple[ToolCall, ...]:
+    if not isinstance(message, AIMessage):
+        return ()
+    calls = [
+        ToolCall(call["name"] or "", call["args"])
+        for call in (*message.tool_calls, *message.invalid_tool_calls)
+    ]
+    if legacy := message.additional_kwargs.get("function_call"):
+        calls = calls or [ToolCall(legacy.get("name", ""), legacy.get("arguments"))]
+    return tuple(calls)
 
 
 def to_reply(message: BaseMessage, answer_tools: Container[str] = ()) -> Reply:
@@ -102,19 +138,15 @@ def to_reply(message: BaseMessage, answer_tools: Container[str] = ()) -> Reply:
     text = str(message.text)
     if not isinstance(message, AIMessage):
         return Reply(text, message)
-    calls = [
-        ToolCall(call["name"] or "", call["args"])
-        for call in (*message.tool_calls, *message.invalid_tool_calls)
-    ]
-    if legacy := message.additional_kwargs.get("function_call"):
-        calls = calls or [ToolCall(legacy.get("name", ""), legacy.get("arguments"))]
+    calls = _tool_calls(message)
     if calls and all(call.name in answer_tools for call in calls):
-        text, calls = json.dumps(calls[0].arguments, ensure_ascii=False, default=str), []
+        text, calls = json.dumps(calls[0].arguments, ensure_ascii=False, default=str), ()
     usage: Any = message.usage_metadata or {}
     # A cache hit may carry a cost and no counts.
     counted = "input_tokens" in usage and "output_tokens" in usage
     tokens = (usage["input_tokens"], usage["output_tokens"]) if counted else None
-    return Reply(text, message, tuple(calls), tokens, _ran_out(message.response_metadata))
+    reply = Reply(text, message, calls, tokens)
+    return with_ending(reply, message, message.response_metadata, message.additional_kwargs)
 
 
 def to_replies(
@@ -125,8 +157,7 @@ def to_replies(
     replies = [replace(each, text=each.text.removeprefix(echo)) for each in replies]
     # Completion models report how they ended, and their usage, beside the texts.
     for index, each in enumerate(result.generations):
-        if _ran_out(info := each.generation_info or {}):
-            replies[index] = replace(replies[index], truncated=True)
+        replies[index] = with_ending(replies[index], info := each.generation_info or {})
         counts = info.get("prompt_eval_count"), info.get("eval_count")  # Ollama's
         if replies[index].tokens is None and counts[0] is not None and counts[1] is not None:
             replies[index] = replace(replies[index], tokens=(counts[0], counts[1]))
@@ -136,12 +167,6 @@ def to_replies(
         if spent[0] is not None and spent[1] is not None:
             replies[0] = replace(replies[0], tokens=(spent[0], spent[1]))
     return replies
-
-
-def _ran_out(metadata: dict[str, Any]) -> bool:
-    reasons = [metadata.get(key) for key in ("finish_reason", "stop_reason", "done_reason")]
-    reasons.append((metadata.get("incomplete_details") or {}).get("reason"))
-    return any(str(each).lower() in _OUT_OF_TOKENS for each in reasons)
 
 
 def _role(message: BaseMessage) -> Literal["system", "user", "assistant", "tool"]:

@@ -31,6 +31,7 @@ class LangChainModel(Model):
         leaves = self._leaves()
         self.name = leaves[0].name
         self.takes_n = all(map(takes_n, leaves))
+        self.takes_images = all(leaf.takes_images for leaf in leaves)
         self.blocking = any(leaf.blocking for leaf in leaves)
 
     def ask(self, prompt: Prompt, sampling: Sampling | None) -> list[Reply]:

@@ -43,7 +43,7 @@ def translate(leaf: Leaf, prompt: Prompt) -> tuple[Leaf, list[BaseMessage]]:
             messages = [portable(message) for message in call.messages]
             messages = framed(messages, index, prompt.preface, prompt.schema_request)
             return Leaf(leaf.model, {**leaf.kwargs, **tools}), messages
-    return leaf, from_turns(prompt)
+    return leaf, from_turns(prompt, images=leaf.takes_images)
 
 
 def stopped(result: ChatResult, leaf: Leaf, prompt: Prompt) -> ChatResult:

@@ -42,6 +42,7 @@ class Tally(CallListener):
             calls=len(read),
             estimated=any(estimated),
             truncated=last.truncated,
+            blocked=last.blocked,
         )
         whole = len(self._calls) == 1 and last.text == reply.text
         return [reply, *(other_choices(last.native) if whole else ())]

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, Literal
 
-from llama_index.core.base.llms.types import ChatMessage, MessageRole, TextBlock
+from llama_index.core.base.llms.types import ChatMessage, ImageBlock, MessageRole, TextBlock
 
 from semvol_guard.core.messages import Prompt, Turn
 from semvol_guard.core.verdict import VERDICT_KEY
+from semvol_guard.llamaindex._calls.responses import tool_calls_in
 
 _ROLES: dict[str, Literal["system", "assistant", "tool"]] = {
     "system": "system",
@@ -19,20 +21,27 @@ _ROLES: dict[str, Literal["system", "assistant", "tool"]] = {
     "tool": "tool",
     "function": "tool",
 }
-_PORTABLE_BLOCKS = ("text", "image", "audio", "video", "document")
+_MEDIA_BLOCKS = ("image", "audio", "video", "document")
+_PORTABLE_BLOCKS = ("text", *_MEDIA_BLOCKS)
 
 
 def to_turns(messages: Sequence[ChatMessage]) -> tuple[Turn, ...]:
-    """The messages as text."""
-    return tuple(Turn(_role(each), each.content or "", _clarifies(each)) for each in messages)
+    """The messages as text and images."""
+    return tuple(
+        Turn(_role(each), each.content or "", _clarifies(each), tool_calls_in(each), _images(each))
+        for each in messages
+    )
 
 
 def from_turns(prompt: Prompt, system_role: MessageRole) -> list[ChatMessage]:
-    """Any prompt as text messages."""
-    return [
-        ChatMessage(turn.text, role=system_role if turn.role == "system" else turn.role)
-        for turn in prompt.plain_turns()
-    ]
+    """Any prompt as messages. Providers take images only from the user."""
+    messages = []
+    for turn in prompt.plain_turns():
+        images = [_image_block(url) for url in turn.images if url and turn.role == "user"]
+        words = [TextBlock(text=turn.text)] if turn.text else []
+        role = system_role if turn.role == "system" else turn.role
+        messages.append(ChatMessage(role=role, blocks=[*words, *images]))
+    return [each for each in messages if each.blocks] or messages
 
 
 def without_verdict(message: ChatMessage) -> ChatMessage:
@@ -67,6 +76,25 @@ def portable(message: ChatMessage) -> ChatMessage:
     if (role := _role(message)) == "tool":
         return ChatMessage(blocks=[TextBlock(text="Tool result: "), *blocks])
     return ChatMessage(role=role, blocks=blocks)
+
+
+def _images(message: ChatMessage) -> tuple[str, ...]:
+    return tuple(_address(block) for block in message.blocks if block.block_type in _MEDIA_BLOCKS)
+
+
+def _address(block: Any) -> str:
+    if isinstance(block, ImageBlock):
+        if block.url and not (block.image or block.path):
+            return str(block.url)
+        with suppress(OSError, ValueError):  # the application's own call will report it
+            data = block.resolve_image(as_base64=True).read().decode()
+            return f"data:{block.image_mimetype or 'image/png'};base64,{data}"
+    return ""
+
+
+def _image_block(url: str) -> ImageBlock:
+    head, inline, data = url.removeprefix("data:").partition(";base64,")
+    return ImageBlock(image=data.encode(), image_mimetype=head) if inline else ImageBlock(url=url)
 
 
 def _role(message: ChatMessage) -> Literal["system", "user", "assistant", "tool"]:

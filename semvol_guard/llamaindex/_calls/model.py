@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 from llama_index.core.llms import LLM, CustomLLM
@@ -53,6 +54,11 @@ class LlamaIndexModel(Model):
         self.takes_n = provider is self._llm and speaks_openai(provider)
         # CustomLLM's async methods only call the sync ones.
         self.blocking = next(c for c in type(provider).__mro__ if "achat" in vars(c)) is CustomLLM
+
+    @cached_property
+    def takes_images(self) -> bool:  # type: ignore[override]
+        """Found out late, since Ollama's `metadata` asks its server."""
+        return self._llm.metadata.is_chat_model
 
     def ask(self, prompt: Prompt, sampling: Sampling | None) -> list[Reply]:
         run = self._run(prompt, sampling, asynchronous=False)
