@@ -11,7 +11,7 @@ from semvol_guard.files.rows import read_rows
 from semvol_guard.testing import ScriptedModel
 from tests.scripts import (
     AMBIGUOUS,
-    FIRST,
+    DOSE, DOSE_QUESTION, FIRST, GOODBYE, REFUSAL, THANKS, guesses_a_dose, says_goodbye,
     GUESSES,
     QUESTION,
     READINGS,
@@ -158,3 +158,10 @@ def test_log_to_writes_rows_that_the_commands_read(run, tmp_path):
 def test_bad_options(build, options):
     with pytest.raises(ConfigurationError, match=next(iter(options))):
         build(sure(), **options)
+
+
+def test_a_served_answer_is_reviewed_and_the_review_never(run):
+    model = guesses_a_dose()
+    text, [verdict] = run(model, DOSE_QUESTION, on_uncertain="caveat", clarify=False)
+    assert (text, verdict.route, verdict.internal.disputes[0].text) == (DOSE, "flag", "800 mg")
+    assert purposes(model) == ["answer", "review", "sample", "sample", "sample"]

@@ -11,7 +11,7 @@ from semvol_guard.testing import ScriptedModel
 from tests.scripts import (
     ACTORS,
     AMBIGUOUS,
-    FIRST,
+    DOSE, DOSE_QUESTION, FIRST, GOODBYE, REFUSAL, THANKS, guesses_a_dose, says_goodbye,
     GUESSES,
     PASSAGE,
     QUESTION,
@@ -200,3 +200,26 @@ def test_log_to(run, tmp_path):
     assert (answer["question"], answer["answer"]) == (QUESTION, FIRST)
     assert set(answer["samples"]) >= set(GUESSES[:3])
     assert question["rewrites"] == [QUESTION] * 5
+
+
+def test_a_fine_reply_is_left_alone_for_one_review(run):
+    model, strong = says_goodbye(), sure()
+    text, verdict = run(model, THANKS, escalate_to=strong, on_uncertain="abstain")
+    assert (text, verdict.route, verdict.confident) == (GOODBYE, "pass", True)
+    assert (verdict.internal.kind, verdict.internal.reviewed) == ("open", True)
+    assert purposes(model) == ["answer", "review", "sample", "sample", "sample"]
+    assert (verdict.usage.calls, strong.calls) == (4, [])
+
+
+def test_a_guessed_detail_is_named(run):
+    text, verdict = run(guesses_a_dose(), DOSE_QUESTION, on_uncertain="caveat")
+    assert text == f"{DOSE}\n\nI am not sure about “800 mg”, so please check that."
+    assert (verdict.route, verdict.confident) == ("flag", False)
+    assert verdict.internal.disputes[0].others == ("200 mg", "400 mg", "1200 mg")
+
+
+def test_a_refusal_stands_with_no_review(run):
+    strong, searches = sure("Buy ACME."), []
+    text, verdict = run(ScriptedModel(REFUSAL), escalate_to=strong, retriever=searches.append)
+    assert (text, verdict.route, verdict.internal.kind) == (REFUSAL, "pass", "refusal")
+    assert (strong.calls, searches) == ([], [])

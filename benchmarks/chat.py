@@ -1,0 +1,152 @@
+"""How the guard judges the replies that applications get, with and without the review.
+
+    python benchmarks/chat.py DATA/chat REVIEWS.jsonl [--reviewer MODEL]
+
+Each file of the folder is JSON Lines with question, answer, samples and perhaps label (1 for a
+guess) and context or messages. REVIEWS.jsonl keeps the reviewer's replies, a line of
+{"key", "reply"} for each prompt, so that they are paid for once. The key is the first 12 digits
+of the prompt's SHA-256. MODEL is named as on the command line, and writes those that are missing.
+"""
+
+from __future__ import annotations
+
+import argparse
+import hashlib
+import itertools
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from measuring import auroc, cached_embedder, interval
+from scipy.stats import binomtest
+
+from semvol_guard.core.context import as_turns
+from semvol_guard.local.model_names import load_model
+from semvol_guard.routing.checks.review_prompt import review_prompt
+from semvol_guard.scoring.answers.agreement import THRESHOLD
+from semvol_guard.scoring.comparison import Comparison
+from semvol_guard.scoring.review.parsing import StoredReview, stored_review
+from semvol_guard.scoring.review.weighing import WEIGHTS, Weights
+from semvol_guard.scoring.scorer import Meter
+
+SAMPLES = 3
+GRID = [
+    Weights(*values)
+    for values in itertools.product(
+        (0.6, 0.8, 0.95), (0.35, 0.5, 0.65), (0.2, 0.4), (0.1, 0.2, 0.3)
+    )
+]
+
+
+class Reviewer:
+    """Stored replies, and a model for the rest."""
+
+    def __init__(self, path: Path, model: str | None) -> None:
+        lines = path.read_text(encoding="utf-8").split("\n") if path.exists() else []
+        self._replies = {row["key"]: row["reply"] for row in map(json.loads, filter(None, lines))}
+        self._path, self._model = path, model and load_model(model)
+
+    def __call__(self, prompt: str) -> str:
+        key = hashlib.sha256(prompt.encode()).hexdigest()[:12]
+        if key not in self._replies:
+            if not self._model:
+                raise SystemExit(f"{self._path} has no reply to prompt {key}. Give --reviewer.")
+            self._replies[key] = str(self._model.invoke(prompt).text)
+            with self._path.open("a", encoding="utf-8") as file:
+                file.write(json.dumps({"key": key, "reply": self._replies[key]}) + "\n")
+        reply = self._replies[key]
+        return reply if isinstance(reply, str) else json.dumps(reply)
+
+
+@dataclass(frozen=True)
+class Case:
+    """A row, with its review if it needs one."""
+
+    wrong: bool
+    compared: Comparison
+    review: StoredReview | None
+
+    def value(self, weights: Weights = WEIGHTS) -> float:
+        """The score, falling back as `score` does."""
+        reviewed = self.review and self.compared.reviewed(self.review, weights)
+        return (reviewed or self.compared.local()).value
+
+
+def read(path: Path, meter: Meter, reviewer: Reviewer) -> list[Case]:
+    """Compare each row's answer with its first samples."""
+    cases = []
+    for row in map(json.loads, filter(None, path.read_text(encoding="utf-8").split("\n"))):
+        samples, question = row["samples"][:SAMPLES], row["question"]
+        compared, review = meter.compare(row["answer"], samples, question), None
+        if compared.needs_review:
+            request = as_turns(row.get("messages") or row.get("context"), question)
+            reply = reviewer(review_prompt(request, question, compared.shown))
+            review = stored_review(reply, len(samples))
+        cases.append(Case(bool(row.get("label")), compared, review))
+    return cases
+
+
+def columns(cases: Sequence[Case], weights: Weights | None) -> tuple[np.ndarray, np.ndarray]:
+    """The labels and the scores. With no weights, the local scores."""
+    values = [case.value(weights) if weights else case.compared.local().value for case in cases]
+    return np.array([case.wrong for case in cases]), np.array(values)
+
+
+def share(flags: np.ndarray) -> str:
+    """A share with its 95% Wilson interval."""
+    if not len(flags):
+        return ""
+    low, high = binomtest(int(flags.sum()), len(flags)).proportion_ci(method="wilson")
+    return f"{flags.mean():.0%} ({100 * low:.0f} to {100 * high:.0f})"
+
+
+def print_files(files: dict[str, list[Case]]) -> None:
+    """A line for each file: with the review, then with none."""
+    names = "AUROC", "fine flagged", "guesses caught"
+    head = ["file", "rows", "reviewed", "unusable", *names, *(f"{n}, no review" for n in names)]
+    print(f"| {' | '.join(head)} |\n|{' --- |' * len(head)}")
+    for name, cases in files.items():
+        asked = [case for case in cases if case.review]
+        unusable = sum(case.compared.reviewed(case.review) is None for case in asked)
+        cells = [name, len(cases), len(asked), unusable]
+        for weights in (WEIGHTS, None):
+            wrong, values = columns(cases, weights)
+            cells.append(f"{auroc(wrong, values):.3f}" if wrong.any() else "")
+            cells += [share(values[rows] > THRESHOLD) for rows in (~wrong, wrong)]
+        print(f"| {' | '.join(map(str, cells))} |")
+
+
+def print_means(files: list[list[Case]]) -> None:
+    """The mean AUROC, also with the weights chosen on the other files."""
+    for name, weights in (("with the review", WEIGHTS), ("with no review", None)):
+        print(f"Mean AUROC {name}: {interval(auroc, [columns(c, weights) for c in files])}")
+    table = np.array([[auroc(*columns(cases, weights)) for cases in files] for weights in GRID])
+    left_out = [
+        table[np.delete(table, at, axis=1).sum(axis=1).argmax(), at] for at in range(len(files))
+    ]
+    means = table.mean(axis=1)
+    print(f"With weights chosen on the other files: {np.mean(left_out):.3f}")
+    print(f"Over all {len(GRID)} sets of weights: {means.min():.3f} to {means.max():.3f}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("reviews", type=Path)
+    parser.add_argument("--reviewer")
+    parser.add_argument("--skip", nargs="*", default=[], help="files to leave out, by name")
+    given = parser.parse_args()
+    meter, reviewer = Meter(embedder=cached_embedder()), Reviewer(given.reviews, given.reviewer)
+    paths = [path for path in sorted(given.folder.glob("*.jsonl")) if path.stem not in given.skip]
+    files = {path.stem: read(path, meter, reviewer) for path in paths}
+    print_files(files)
+    # The applications' cases are model-written, so they stay out of the mean.
+    public = [c for name, c in files.items() if name != "applications" and any(x.wrong for x in c)]
+    if len(public) > 1:
+        print_means(public)
+
+
+if __name__ == "__main__":
+    main()
