@@ -34,9 +34,7 @@ from semvol_guard.scoring.scorer import Meter
 SAMPLES = 3
 GRID = [
     Weights(*values)
-    for values in itertools.product(
-        (0.6, 0.8, 0.95), (0.35, 0.5, 0.65), (0.2, 0.4), (0.1, 0.2, 0.3)
-    )
+    for values in itertools.product((0.55, 0.7, 0.9), (0.3, 0.45, 0.6), (0.2, 0.4), (0.1, 0.2, 0.3))
 ]
 
 

@@ -11,11 +11,14 @@ from semvol_guard.files.rows import read_rows
 from semvol_guard.testing import ScriptedModel
 from tests.scripts import (
     AMBIGUOUS,
-    DOSE, DOSE_QUESTION, FIRST, GOODBYE, REFUSAL, THANKS, guesses_a_dose, says_goodbye,
+    DOSE,
+    DOSE_QUESTION,
+    FIRST,
     GUESSES,
     QUESTION,
     READINGS,
     broken,
+    guesses_a_dose,
     guessing,
     purposes,
     sure,

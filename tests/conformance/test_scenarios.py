@@ -11,15 +11,22 @@ from semvol_guard.testing import ScriptedModel
 from tests.scripts import (
     ACTORS,
     AMBIGUOUS,
-    DOSE, DOSE_QUESTION, FIRST, GOODBYE, REFUSAL, THANKS, guesses_a_dose, says_goodbye,
+    DOSE,
+    DOSE_QUESTION,
+    FIRST,
+    GOODBYE,
     GUESSES,
     PASSAGE,
     QUESTION,
     READINGS,
+    REFUSAL,
+    THANKS,
     broken,
+    guesses_a_dose,
     guessing,
     learns,
     purposes,
+    says_goodbye,
     sure,
 )
 

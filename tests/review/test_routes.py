@@ -162,7 +162,12 @@ def test_not_knowing_goes_to_the_remedies():
         (DOSES, {}, UNCOVERED, "flag"),
         ([UNCOVERED], {"escalate_to": sure()}, "Ada Okafor", "escalate"),
         ([UNCOVERED], {"escalate_to": guessing(), "on_uncertain": "abstain"}, UNCOVERED, "pass"),
-        ([UNCOVERED], {"retriever": lambda _: [PASSAGE], "escalate_to": sure()}, "Ada Okafor", "escalate"),
+        (
+            [UNCOVERED],
+            {"retriever": lambda _: [PASSAGE], "escalate_to": sure()},
+            "Ada Okafor",
+            "escalate",
+        ),
     ],
 )
 def test_uncovered_runs_the_remedies_and_never_the_question_check(samples, options, text, route):
@@ -248,7 +253,9 @@ def report_after_paying(*later, readings=(), **options):
 
 @pytest.mark.parametrize("options", [{"on_uncertain": "abstain"}, {"readings": READINGS}])
 def test_the_report_of_a_checked_tool_gets_a_caveat(options):
-    assert report_after_paying(check_tools=["transfer"], **options).startswith(f"{DOSE}\n\nI am not")
+    assert report_after_paying(check_tools=["transfer"], **options).startswith(
+        f"{DOSE}\n\nI am not"
+    )
     assert DOSE not in report_after_paying(check_tools=["balance"], **options)
     later = AIMessage("Done."), "Who played Spider-Man?"
     assert DOSE not in report_after_paying(*later, check_tools=["transfer"], **options)

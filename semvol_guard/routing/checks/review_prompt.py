@@ -21,7 +21,8 @@ A point is something specific in Reply 1 that the user would rely on: a name, nu
 or no, choice, condition, required step or field's value, or the result of its code or query. \
 List a point only if:
 - another reply cannot be true together with it, or says that it does not know. Code conflicts \
-when an ordinary input would give a different result;
+when an ordinary input would give a different result. A result with other columns, keys or \
+type is a side detail in conflict;
 - it is a checkable fact that the request does not supply and no other reply backs, although \
 they cover the same ground; or
 - it is where Reply 1 declines to answer, and another reply does answer.

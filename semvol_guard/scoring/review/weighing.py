@@ -20,8 +20,8 @@ class Weights(NamedTuple):
         local: The share of the score that is the local one.
     """
 
-    main: float = 0.8
-    side: float = 0.5
+    main: float = 0.7
+    side: float = 0.45
     silence: float = 0.4
     local: float = 0.2
 
