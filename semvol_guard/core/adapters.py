@@ -77,17 +77,27 @@ def as_sources(found: str | Iterable[Any] | None) -> tuple[Source, ...]:
     """Texts, LangChain documents or LlamaIndex nodes as distinct, non-empty passages."""
     sources: dict[str, Source] = {}
     for item in [found] if isinstance(found, str) else found or ():
+        shown = ""
         if isinstance(item, str):
             text = item
         elif hasattr(item, "page_content"):
             text = item.page_content
         elif hasattr(item, "get_content"):
-            text = item.get_content()
+            text, shown = item.get_content(), _with_metadata(item)
         else:
             raise TypeError(f"expected texts, documents or nodes, got {type(item).__name__}")
         if text.strip():
-            sources.setdefault(text, Source(text, _plain(getattr(item, "metadata", {}))))
+            source = Source(text, _plain(getattr(item, "metadata", {})), shown)
+            sources.setdefault(shown or text, source)
     return tuple(sources.values())
+
+
+def _with_metadata(node: Any) -> str:
+    """A LlamaIndex node as its own engines put it to a model. LangChain's show no metadata."""
+    if framework_of(node) != "llamaindex":
+        return ""
+    modes = importlib.import_module("llama_index.core.schema").MetadataMode
+    return str(node.get_content(modes.LLM))
 
 
 def _plain(metadata: Mapping[Any, Any]) -> dict[str, Any]:

@@ -8,13 +8,21 @@ from collections.abc import Sequence
 from semvol_guard.core.messages import Turn
 
 _WHICH = "Which of these do you mean?\n{options}"
+_CONFIRM = 'Did you mean "'
 _MORE_DETAIL = "Could you say more precisely what you mean?"
 _PLACEHOLDER = re.compile(r"\{(question|options)\}")
+_NUMBERED = re.compile(r"^(\d+)\. (.+)$", re.MULTILINE)
+_CONFIRMED = re.compile(rf'{_CONFIRM}(.+)"')
+_YES = re.compile(
+    r"\W*(?:y|yes|yeah|yep|ok|okay|sure|right|correct|exactly)(?:\W+please)?\W*", re.I
+)
 
 
 def clarification(template: object, question: str, options: Sequence[str]) -> str:
     """Fill the user's template, or else the default one. Other braces stay as they are."""
     if not isinstance(template, str):
+        if len(options) == 1:
+            return f'{_CONFIRM}{options[0]}"' + "?" * (not options[0].endswith(("?", "？", "؟")))
         template = _WHICH if options else _MORE_DETAIL
     values = {
         "question": question,
@@ -30,6 +38,13 @@ def is_clarification(turn: Turn, clarify: object) -> bool:
     if callable(clarify):
         # What the function wrote cannot be known, and asking too seldom is the smaller harm.
         return "?" in turn.text or "？" in turn.text
-    templates = [clarify] if isinstance(clarify, str) else [_WHICH, _MORE_DETAIL]
+    templates = [clarify] if isinstance(clarify, str) else [_WHICH, _CONFIRM, _MORE_DETAIL]
     fixed_parts = ([part.strip() for part in _PLACEHOLDER.split(t)[::2]] for t in templates)
     return any(any(parts) and all(part in turn.text for part in parts) for parts in fixed_parts)
+
+
+def chosen(reply: str, asked: str) -> str:
+    """The option that a bare number or a yes picks, since "2" is no use to a retriever."""
+    if (confirmed := _CONFIRMED.search(asked)) and _YES.fullmatch(reply):
+        return confirmed[1]
+    return str(dict(_NUMBERED.findall(asked)).get(reply.strip(" .)#\n"), reply))

@@ -2,15 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
+
 from semvol_guard.calibration.questions import asks_for_answers, readings_drawn, usable_readings
-from semvol_guard.core.messages import Prompt
+from semvol_guard.core.messages import Prompt, Turn
 from semvol_guard.core.model import Model
-from semvol_guard.core.steps import Steps, Work, ready, together
+from semvol_guard.core.steps import Steps, Work, together
 from semvol_guard.routing import prompts
 from semvol_guard.routing.calls import Calls
+from semvol_guard.routing.checks.follow_up import standalone
 from semvol_guard.routing.conversation import Question
 from semvol_guard.routing.policy import Policy
+from semvol_guard.scoring.questions.readings import resolutions, short_answer
+from semvol_guard.scoring.questions.unwrapping import clipped, listed
 from semvol_guard.scoring.result import Score
+
+_MOST_IMAGES = 8
 
 
 class QuestionCheck:
@@ -24,58 +31,87 @@ class QuestionCheck:
         self.options: tuple[str, ...] = ()
 
     def search_query(self) -> Steps[str]:
-        """What a retriever should be asked."""
-        return ready(self._question.text)
+        """What a retriever should be asked: the question, with its subject if it is a follow-up."""
+        question = self._question
+        if not question.history or question.clarified:
+            return question.brief
+        # The paper's rewrites are asked to invent their context.
+        rewrites = self._rewrites if self._meter.adaptive else None
+        if not rewrites:
+            prompt = Prompt.of(prompts.search_prompt(question.brief, question.context))
+            reply = yield from self._calls.answer("rewrite", self._model, prompt)
+            rewrites = [reply.text] if reply and not reply.truncated else []
+        work = Work("score", lambda: standalone(question, rewrites))
+        return (yield from self._calls.work("wording the search", work)) or question.brief
 
     def draw(self) -> Steps[list[str]]:
-        """The rewrites, which are drawn only once."""
-        if self._rewrites is None:
-            options, question = self._policy.options, self._question
+        """The rewrites, which are drawn only once. There are none if an image cannot be shown."""
+        if self._rewrites is None and self._can_show_images():
+            options, text = self._policy.options, self._question.brief
             write = (
                 prompts.expansion_prompt if self._meter.name == "paper" else prompts.reading_prompt
             )
             count = readings_drawn(self._meter, options.max_samples)
-            prompt = Prompt.of(write(question.text, question.history))
             replies = yield from self._calls.draw(
-                "rewrite", self._model, prompt, count, options.temperature
+                "rewrite", self._model, self._prompt(write, text), count, options.temperature
             )
-            self._rewrites = [reply.text for reply in replies if not reply.truncated]
-        return self._rewrites
+            drawn = [listed(text, r.text) or [r.text] for r in replies if not r.truncated]
+            # Left to choose, every draw would take the first of two open orders.
+            self._rewrites = [clipped(text, each[at % len(each)]) for at, each in enumerate(drawn)]
+        return self._rewrites or []
 
     def score(self) -> Steps[Score | None]:
         """The score, or `None` where too few rewrites were usable."""
         drawn = yield from self.draw()
-        score = yield from self._measure(drawn)
+        score = yield from self._scored(lambda: self._unsettled(drawn))
         if score and score.uncertain and asks_for_answers(self._meter):
             # Readings that all lead to one answer need no clarification.
-            self.answers = yield from self._answer_each(score.samples)
+            readings = score.samples
+            self.answers = yield from self._answer_each(readings)
             if self.answers:
-                score = (yield from self._measure(list(score.samples))) or score
+                score = (yield from self._scored(lambda: readings)) or score
         if score and score.uncertain:
             texts = (" ".join(group.text.split()) for group in score.groups)
-            self.options = tuple(text for text in texts if text != self._question.text.strip())
+            self.options = tuple(text for text in texts if text != self._question.brief.strip())
         part = self._policy.question_calibration
         return part.applied_to(score) if part and score else score
 
-    def _answer_each(self, rewrites: tuple[str, ...]) -> Steps[list[str] | None]:
+    def _can_show_images(self) -> bool:
+        images = self._question.images
+        return not images or (
+            self._model.takes_images and all(images) and len(images) <= _MOST_IMAGES
+        )
+
+    def _prompt(self, write: Callable[[str, Sequence[Turn]], str], text: str) -> Prompt:
+        question = self._question
+        return Prompt((Turn("user", write(text, question.context), images=question.images),))
+
+    def _unsettled(self, rewrites: list[str]) -> list[str]:
+        """The usable rewrites. One that adds only what the context says stands as a repeat."""
+        text, most = self._question.brief, self._policy.options.max_samples
+        kept = [rewrites[at] for at in usable_readings(self._meter, text, rewrites, most)]
+        if not self._meter.adaptive:
+            return kept
+        # A replay of the log has no context, and must reach the same score.
+        settled = resolutions(text, kept, self._question.background)
+        return [text if at in settled else rewrite for at, rewrite in enumerate(kept)]
+
+    def _answer_each(self, rewrites: Sequence[str]) -> Steps[list[str] | None]:
         distinct = list(dict.fromkeys(rewrites))
-        asked = (Prompt.of(prompts.answer_prompt(rewrite)) for rewrite in distinct)
+        asked = (self._prompt(prompts.answer_prompt, rewrite) for rewrite in distinct)
         replies = yield from together(
             *(self._calls.answer("reading", self._model, p) for p in asked)
         )
         if None in replies:
             return None
-        return [replies[distinct.index(rewrite)].text for rewrite in rewrites]
+        return [short_answer(replies[distinct.index(rewrite)].text) for rewrite in rewrites]
 
-    def _measure(self, rewrites: list[str]) -> Steps[Score | None]:
-        policy, text, answers = self._policy, self._question.text, self.answers
+    def _scored(self, choose: Callable[[], Sequence[str]]) -> Steps[Score | None]:
+        text, threshold = self._question.brief, self._policy.ambiguity_threshold
 
         def measure() -> Score | None:
-            usable = usable_readings(self._meter, text, rewrites, policy.options.max_samples)
-            if not usable:
-                return None
-            kept = [rewrites[at] for at in usable]
-            return self._meter.readings(text, kept, answers, policy.ambiguity_threshold)
+            kept = choose()
+            return self._meter.readings(text, kept, self.answers, threshold) if kept else None
 
         score: Score | None = yield from self._calls.work(
             "scoring the question", Work("score", measure)

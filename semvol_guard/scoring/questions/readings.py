@@ -5,16 +5,25 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
 from semvol_guard.embedders.base import Embedder
 from semvol_guard.scoring.answers import agreement
+from semvol_guard.scoring.language.words import content_words, key_facts
 from semvol_guard.scoring.questions.rewrites import Reading, is_reading, read
 from semvol_guard.scoring.result import Group
 from semvol_guard.scoring.volume import Matrix, spread
 
-__all__ = ["AMBIGUITY_THRESHOLD", "Evidence", "is_reading", "measure_readings"]
+__all__ = [
+    "AMBIGUITY_THRESHOLD",
+    "Evidence",
+    "is_reading",
+    "measure_readings",
+    "resolutions",
+    "short_answer",
+]
 
 AMBIGUITY_THRESHOLD = 0.72
 
@@ -23,6 +32,8 @@ ANSWER_WEIGHT = 0.1
 ONE_ANSWER_FACTOR = 0.5
 
 _RIVAL_SHARE = 1 / 3
+_SHORT_ANSWER = 4
+_LONGEST_ANSWER = 2000
 
 
 @dataclass(frozen=True)
@@ -69,20 +80,56 @@ def weigh(
     query: str, rewrites: Sequence[str], answers: Sequence[str] | None, embedder: Embedder
 ) -> Evidence:
     """Compare the rewrites of `query` and, if given, the answer to each."""
-    readings = [read(query, rewrite) for rewrite in rewrites]
+    readings = read(query, rewrites)
     kernel = _kernel([Reading(query), *readings])
     departure = 1 - float(kernel[0, 1:].mean())
     groups = tuple(Group(_most_common(group), len(group)) for group in _distinct(readings))
-    replies = [
-        reply for reading, reply in zip(readings, answers or (), strict=False) if reading.text
-    ]
+    answered = zip(readings, answers or (), strict=False)
+    replies = [short_answer(reply) for reading, reply in answered if reading.text]
     if len(replies) < 2:
         return Evidence(departure, spread(kernel), groups)
     found = agreement.compare(replies, query, embedder)
     # Draws often land on one likely reading. That its answers agree settles nothing.
-    rivals = sum(group.count for group in groups[1:])
-    one_answer = rivals >= _RIVAL_SHARE * len(replies) and len(found.groups()) == 1
+    one_answer = _has_rivals(readings) and len(found.groups()) == 1 and not _differ(replies)
     return Evidence(departure, spread(kernel), groups, spread(found.kernel), one_answer)
+
+
+def short_answer(reply: str) -> str:
+    """As much of the answer to a reading as is compared."""
+    return reply.rpartition("</think>")[2][:_LONGEST_ANSWER]
+
+
+def resolutions(query: str, rewrites: Sequence[str], context: str) -> dict[int, str]:
+    """By index, the rewrites that only write in what `context` says, such as what "it" is.
+
+    None does if the rewrites are rivals: the context then offers a choice, and settles nothing.
+    """
+    readings = read(query, rewrites)
+    if not context or _has_rivals(readings) or not any(each.details for each in readings):
+        return {}
+    known = content_words(context)
+    return {
+        at: each.text
+        for at, each in enumerate(readings)
+        if each.facts <= known and 0 < len(each.details) <= 2 * len(each.details & known)
+    }
+
+
+def _has_rivals(readings: Sequence[Reading]) -> bool:
+    rivals = sum(map(len, _distinct(readings)[1:]))
+    return rivals >= _RIVAL_SHARE * sum(bool(reading.text) for reading in readings)
+
+
+def _differ(answers: Sequence[str]) -> bool:
+    """Whether two answers each say something that the other does not.
+
+    To take different answers for one hides an ambiguity, so in a short answer every word counts.
+    """
+    said = [(content_words(answer), key_facts(answer)) for answer in set(answers)]
+    telling = [(words if len(words) <= _SHORT_ANSWER else facts, words) for words, facts in said]
+    return any(
+        a - b_words and b - a_words for (a, a_words), (b, b_words) in combinations(telling, 2)
+    )
 
 
 def _kernel(readings: Sequence[Reading]) -> Matrix:
