@@ -23,7 +23,7 @@ def command(
         list[str] | None,
         typer.Option(
             metavar="DIR",
-            help="A folder of text files, or one file, to search when the model is unsure.",
+            help="A folder of documents, or one file, to search when the model is unsure.",
         ),
     ] = None,
     escalate_to: Annotated[

@@ -6,7 +6,6 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -14,7 +13,13 @@ import typer
 
 from semvol_guard._errors import InputError
 from semvol_guard.cli.console import counted, emit, tell
-from semvol_guard.cli.options import EmbedderOption, ScorerOption
+from semvol_guard.cli.options import (
+    FORMATS,
+    ColumnOption,
+    EmbedderOption,
+    ScorerOption,
+    named_columns,
+)
 
 if TYPE_CHECKING:
     from semvol_guard.calibration.file import Part
@@ -29,9 +34,7 @@ _RULES = {
 
 
 def command(
-    files: Annotated[
-        list[str], typer.Argument(help="JSON Lines, JSON, CSV or TSV, or - for standard input.")
-    ],
+    files: Annotated[list[str], typer.Argument(help=FORMATS)],
     out: Annotated[str, typer.Option(metavar="FILE", help="The calibration file to write.")],
     target: Annotated[
         Literal["f1", "accuracy", "median"] | None,
@@ -53,13 +56,15 @@ def command(
     embedder: EmbedderOption = None,
     min_samples: Annotated[int, typer.Option(metavar="N", help="The guard's min_samples.")] = 3,
     max_samples: Annotated[int, typer.Option(metavar="N", help="The guard's max_samples.")] = 20,
+    column: ColumnOption = None,
 ) -> None:
     """Choose the guard's thresholds and fit its probabilities on recorded rows."""
     from semvol_guard.evaluation.calibrating import calibrate
     from semvol_guard.files.rows import read_rows
 
     _check_destination(out, files)
-    with counted(chain.from_iterable(map(read_rows, files))) as rows:
+    columns = named_columns(column)
+    with counted(row for file in files for row in read_rows(file, columns)) as rows:
         calibration = calibrate(
             rows,
             target=target,

@@ -8,7 +8,12 @@ from typing import Annotated, Literal
 import typer
 
 from semvol_guard.cli.console import emit, printable, tell
-from semvol_guard.cli.options import EmbedderOption, ScorerOption
+from semvol_guard.cli.options import (
+    ColumnOption,
+    EmbedderOption,
+    ScorerOption,
+    named_columns,
+)
 
 
 def command(
@@ -46,6 +51,7 @@ def command(
     embedder: EmbedderOption = None,
     min_samples: Annotated[int, typer.Option(metavar="N", help="As the guard has it.")] = 3,
     max_samples: Annotated[int, typer.Option(metavar="N", help="As the guard has it.")] = 20,
+    column: ColumnOption = None,
 ) -> None:
     """Measure how well wrong answers and ambiguous questions are found, beside the baselines."""
     from semvol_guard.cli.progress import shown_progress
@@ -66,6 +72,7 @@ def command(
             ablate=ablate or bool(ablate_embedder),
             ablate_embedders=ablate_embedder or EMBEDDERS,
             report=report,
+            columns=named_columns(column),
             on_progress=on_progress,
         )
     emit(json.dumps(evaluation.to_dict(), indent=2) if as_json else printable(str(evaluation)))

@@ -7,12 +7,11 @@ from typing import Annotated, Literal
 import typer
 
 from semvol_guard.cli.console import tell
+from semvol_guard.cli.options import FORMATS, ColumnOption, named_columns
 
 
 def command(
-    questions: Annotated[
-        str, typer.Argument(help="Plain text, CSV, TSV, JSON or JSON Lines, or a benchmark's file.")
-    ],
+    questions: Annotated[str, typer.Argument(help=f"A question a line, {FORMATS}")],
     model: Annotated[
         str,
         typer.Option(
@@ -54,6 +53,7 @@ def command(
         typer.Option(metavar="N", help="Only this many questions, from all over the file."),
     ] = None,
     concurrency: Annotated[int, typer.Option(metavar="N", help="Most calls at once.")] = 8,
+    column: ColumnOption = None,
 ) -> None:
     """Record a model's answers and samples, to evaluate and calibrate on. Run again to resume."""
     from semvol_guard.cli.progress import shown_progress
@@ -71,6 +71,7 @@ def command(
             label=label,
             limit=limit,
             concurrency=concurrency,
+            columns=named_columns(column),
             on_progress=on_progress,
         )
     tell(f"{out}: {result.added:,} rows added, {result.kept:,} already there.")

@@ -9,13 +9,17 @@ from typing import Annotated
 import typer
 
 from semvol_guard.cli.console import counted, emit, tell
-from semvol_guard.cli.options import EmbedderOption, ScorerOption
+from semvol_guard.cli.options import (
+    FORMATS,
+    ColumnOption,
+    EmbedderOption,
+    ScorerOption,
+    named_columns,
+)
 
 
 def command(
-    file: Annotated[
-        str, typer.Argument(help="JSON Lines, JSON, CSV or TSV, or - for standard input.")
-    ],
+    file: Annotated[str, typer.Argument(help=FORMATS)],
     scorer: ScorerOption = "default",
     embedder: EmbedderOption = None,
     samples: Annotated[
@@ -27,6 +31,7 @@ def command(
     calibration: Annotated[
         str | None, typer.Option(metavar="FILE", help="Use its thresholds and add probabilities.")
     ] = None,
+    column: ColumnOption = None,
 ) -> None:
     """Score recorded answers or questions, printing one JSON line for each row."""
     from semvol_guard.calibration.file import Calibration
@@ -39,7 +44,7 @@ def command(
     score_row = RowScorer(meter, samples, adaptive, calibrated)
     if calibrated is not None and meter.adaptive and not adaptive:
         tell("A calibration is for the samples that the guard draws. --adaptive uses just those.")
-    with counted(read_rows(file), shown=not sys.stdout.isatty()) as rows:
+    with counted(read_rows(file, named_columns(column)), shown=not sys.stdout.isatty()) as rows:
         for score in map(score_row, rows):
             line = {
                 "score": score.value if score else None,

@@ -5,7 +5,6 @@ from __future__ import annotations
 import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from itertools import chain
 from typing import Literal
 
 from semvol_guard._errors import ConfigurationError, InputError
@@ -39,6 +38,7 @@ def calibrate(
     embedder: object = None,
     min_samples: int = 3,
     max_samples: int = 20,
+    columns: Mapping[str, str] | None = None,
 ) -> Calibration:
     """Choose thresholds for answers and for questions, and fit their probabilities.
 
@@ -49,6 +49,7 @@ def calibrate(
         flag_rate: Instead, flag at most this share of the rows.
         max_error: Instead, with 90% confidence at most this share of passed answers is wrong.
         scorer, embedder, min_samples, max_samples: Those of the guard that will use the result.
+        columns: Your own name for the column of some roles, such as `{"label": "Verdict"}`.
 
     Raises:
         InputError: A row is bad, rows or labels are too few, or they cannot support `max_error`.
@@ -59,7 +60,7 @@ def calibrate(
     if not sources:
         raise InputError("Give calibrate a recording's path, or its rows.")
     kinds: dict[Kind, _Scored] = {}
-    for row in chain.from_iterable(map(read_rows, sources)):
+    for row in (row for source in sources for row in read_rows(source, columns)):
         scored = kinds.setdefault(row.kind, _Scored())
         if spans := _spans(meter, row, min_samples, max_samples):
             scored.spans.append(spans)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import os
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Literal
 
@@ -16,12 +16,13 @@ from semvol_guard.evaluation import ablation, judging
 from semvol_guard.evaluation.comparing import Comparison, Labelled
 from semvol_guard.evaluation.methods import drawn
 from semvol_guard.evaluation.results import Evaluation
-from semvol_guard.files.decoding import source_name
 from semvol_guard.files.rows import Row, Source, read_rows
+from semvol_guard.files.unpacking import source_name, suffix_of
 from semvol_guard.recording.asking import Asker
 from semvol_guard.scoring.scorer import Meter, Scorer
 
 _log = logging.getLogger(__name__)
+_DATA = (".jsonl", ".json", ".csv", ".tsv", ".xlsx", ".parquet", ".yaml", ".yml")
 _FEWEST_ROWS = 10
 _FEWEST_OF_A_LABEL = 2
 _ENOUGH_OF_A_LABEL = 20
@@ -40,6 +41,7 @@ def evaluate(
     ablate: bool = False,
     ablate_embedders: Sequence[object] = ablation.EMBEDDERS,
     report: str | os.PathLike[str] | None = None,
+    columns: Mapping[str, str] | None = None,
     on_progress: OnProgress | None = None,
 ) -> Evaluation:
     """Compare a scorer with the paper's and with the baselines, on labelled rows.
@@ -52,6 +54,7 @@ def evaluate(
         model: Ask this model for p(True) and directly, `concurrency` calls at a time.
         ablate: Also vary the samples, the dimensions and the embedder (to `ablate_embedders`).
         report: Write an HTML page of plots and misses here.
+        columns: Your own name for the column of some roles, such as `{"label": "Verdict"}`.
         on_progress: Called with a description, the rows done and their total.
 
     Raises:
@@ -62,7 +65,7 @@ def evaluate(
     meter = Meter(scorer, embedder)
     if report is not None:
         _check_report(report, sources)
-    sets = [data for source in sources for data in _labelled(source)]
+    sets = [data for source in sources for data in _labelled(source, columns)]
     comparison = Comparison(
         meter=meter,
         min_samples=min_samples,
@@ -79,6 +82,9 @@ def evaluate(
     )
     findings = [comparison.run(data) for data in sets]
     sections = tuple(found.section for found in findings)
+    for section in sections:
+        if doubt := section.doubt_of_labels():
+            _log.warning("%s: %s", section.source, doubt)
     evaluation = Evaluation(sections, meter.name, meter.version, meter.embedder.name)
     if report is not None:
         from semvol_guard.evaluation.report import render
@@ -110,7 +116,7 @@ def _check_report(report: str | os.PathLike[str], sources: Sequence[Source]) -> 
     path = Path(report).expanduser()
     if path.is_dir() or not path.parent.is_dir():
         raise InputError(f"Cannot write {report}: name a file in a folder that exists.")
-    if path.suffix.lower() in (".jsonl", ".json", ".csv", ".tsv") or path.resolve() in (
+    if suffix_of(path) in _DATA or path.resolve() in (
         Path(source).expanduser().resolve()
         for source in sources
         if isinstance(source, str | os.PathLike)
@@ -118,12 +124,12 @@ def _check_report(report: str | os.PathLike[str], sources: Sequence[Source]) -> 
         raise InputError(f"The report would replace data in {report}. Name it like report.html.")
 
 
-def _labelled(source: Source) -> list[Labelled]:
+def _labelled(source: Source, columns: Mapping[str, str] | None) -> list[Labelled]:
     """The source's answers and its questions, if each has labels enough."""
     name = source_name(source) if isinstance(source, str | os.PathLike) else "the given rows"
     kinds: dict[str, list[Row]] = {}
     unlabelled: Counter[str] = Counter()
-    for row in read_rows(source):
+    for row in read_rows(source, columns):
         kept = kinds.setdefault(row.kind, [])
         if row.label is None:
             unlabelled[row.kind] += 1
@@ -154,8 +160,9 @@ def _fault(name: str, kind: str, rows: Sequence[Row]) -> str:
     counts = f"Of the {kind} in {name}, {ones} have label 1 ({bad}) and {len(rows) - ones} label 0"
     if not rows:
         return (
-            f"The {kind} in {name} have no labels. Add a 'label' (1 for {bad}, otherwise 0), or "
-            "record questions that have references or an 'ambiguous' field."
+            f"The {kind} in {name} have no labels. Add a 'label' (1 for {bad}, otherwise 0), name "
+            "yours with --column label=NAME, or record questions that have references or an "
+            "'ambiguous' field."
         )
     if len(rows) < _FEWEST_ROWS or rarer < _FEWEST_OF_A_LABEL:
         return (

@@ -98,6 +98,17 @@ class Section:
             f"{self.rows - self.tuning_rows:,}.",
         ]
 
+    def doubt_of_labels(self) -> str | None:
+        """A warning, if the scorer does worse than chance, as it would with reversed labels."""
+        auroc = next(iter(self.results.values())).auroc
+        bad = "wrong" if self.kind == "answers" else "ambiguous"
+        if auroc >= 0.5:
+            return None
+        return (
+            f"The {self.kind} with label 1 score lower than the others (AUROC {auroc:.2f}). "
+            f"Check that 1 means {bad}."
+        )
+
     def table(self) -> Table:
         """The header, then a row for each method."""
         header = "method,AUROC,95% interval,AUC-PR,KS,accuracy,F1,flagged,samples"

@@ -1,23 +1,19 @@
-"""Opening a text file in whichever encoding it was saved."""
+"""Reading text in whichever encoding it was saved."""
 
 from __future__ import annotations
 
 import codecs
 import io
 import logging
-import os
 import re
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import TextIO
 
 from semvol_guard._errors import InputError
+from semvol_guard.files.unpacking import Bytes
 
 logger = logging.getLogger(__name__)
-
-STANDARD_INPUT = "-"
 
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
 _MARKS = {
@@ -25,51 +21,29 @@ _MARKS = {
     (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE): "utf-16",
     (codecs.BOM_UTF8,): "utf-8-sig",
 }
-_BINARY = {
-    (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"): "a workbook, document or zip archive",
-    (b"\x1f\x8b",): "compressed with gzip",
-    (b"PAR1",): "a Parquet file",
-    (b"%PDF-",): "a PDF",
-}
 # Bytes that Windows-1252 lacks, or a longer run of accented letters than its languages have.
 _NOT_WESTERN = re.compile(rb"[\x81\x8d\x8f\x90\x9d]|[\xc0-\xff][\xa1-\xff]{3}")
 _CHUNK = 1 << 20
 
 
-def source_name(path: str | os.PathLike[str]) -> str:
-    """What to call a file in a message."""
-    return "standard input" if path == STANDARD_INPUT else os.fspath(path)
-
-
 @contextmanager
-def open_text(path: str | os.PathLike[str]) -> Iterator[TextIO]:
-    """Open UTF-8, UTF-16, UTF-32 or Windows-1252 text, with every line end read as "\\n".
+def decoded(raw: Bytes, name: str) -> Iterator[TextIO]:
+    """UTF-8, UTF-16, UTF-32 or Windows-1252 text, with every line end read as "\\n".
 
-    The path "-" is standard input. What cannot be opened or decoded raises an InputError.
+    What cannot be decoded raises an InputError.
     """
-    name = source_name(path)
-    with _open_bytes(path) as raw:
-        encoding = _marked_encoding(raw.peek(256)[:256], name)
-        if encoding is None:
-            # A pipe cannot be read twice, so it has to be UTF-8.
-            encoding = _unmarked_encoding(raw, name) if raw.seekable() else "utf-8"
-        try:
-            with io.TextIOWrapper(raw, encoding=encoding) as text:
-                yield text
-        except UnicodeDecodeError as error:
-            raise InputError(
-                f"{name} is not valid {error.encoding.upper()} ({error.reason}). "
-                "Save it again as UTF-8."
-            ) from error
-
-
-def _open_bytes(path: str | os.PathLike[str]) -> io.BufferedReader:
+    encoding = _marked_encoding(raw.peek(256)[:256], name)
+    if encoding is None:
+        # A pipe cannot be read twice, so it has to be UTF-8.
+        encoding = _unmarked_encoding(raw, name) if raw.seekable() else "utf-8"
     try:
-        if path == STANDARD_INPUT:
-            return open(sys.stdin.fileno(), "rb", closefd=False)
-        return Path(path).expanduser().open("rb")
-    except OSError as error:
-        raise InputError(f"Cannot read {source_name(path)}: {error.strerror or error}.") from error
+        with io.TextIOWrapper(raw, encoding=encoding) as text:
+            yield text
+    except UnicodeDecodeError as error:
+        raise InputError(
+            f"{name} is not valid {error.encoding.upper()} ({error.reason}). "
+            "Save it again as UTF-8."
+        ) from error
 
 
 def _marked_encoding(head: bytes, name: str) -> str | None:
@@ -77,19 +51,16 @@ def _marked_encoding(head: bytes, name: str) -> str | None:
     for marks, encoding in _MARKS.items():
         if head.startswith(marks):
             return encoding
-    for marks, kind in _BINARY.items():
-        if head.startswith(marks):
-            raise InputError(f"{name} is {kind}. Save it as plain text: CSV or JSON Lines.")
     even, odd = head[::2].count(0), head[1::2].count(0)
     if even + odd <= 1:
         return None
     # In UTF-16, every second byte of ASCII text is zero.
     if abs(even - odd) > len(head) // 8:
         return "utf-16-be" if even > odd else "utf-16-le"
-    raise InputError(f"{name} is not a text file. Save it as plain text: CSV or JSON Lines.")
+    raise InputError(f"{name} is not a text file. Save it as plain text.")
 
 
-def _unmarked_encoding(raw: io.BufferedReader, name: str) -> str:
+def _unmarked_encoding(raw: Bytes, name: str) -> str:
     """UTF-8 or Windows-1252. The first accent may come late, so this reads to the end."""
     start = raw.tell()
     decoder = codecs.getincrementaldecoder("utf-8")("surrogateescape")

@@ -1,4 +1,4 @@
-"""A folder of text files as passages."""
+"""A folder of documents as passages."""
 
 from __future__ import annotations
 
@@ -6,13 +6,15 @@ import logging
 import os
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from langchain_core.documents import Document
 
-from semvol_guard._errors import InputError
-from semvol_guard.files.decoding import open_text
+from semvol_guard._errors import InputError, SemvolError
+from semvol_guard.files.decoding import decoded
+from semvol_guard.files.formats import prose
+from semvol_guard.files.unpacking import Bytes, Kind, open_bytes, suffix_of
 from semvol_guard.scoring.language.splitting import sentence_spans
 
 logger = logging.getLogger(__name__)
@@ -20,15 +22,17 @@ logger = logging.getLogger(__name__)
 # About as much as the default embedder reads, and four of them fit a small model's prompt.
 PASSAGE_CHARACTERS = 600
 _HEADING_CHARACTERS = 120
-_LARGEST_FILE = 10_000_000
+_MOST_CHARACTERS = 10_000_000
 _MOST_WARNINGS = 5
 _HEADING = re.compile(rf"^(#{{1,6}}) +(\S.{{0,{_HEADING_CHARACTERS}}})$", re.MULTILINE)
+_HTML_START = re.compile(rb"\W*?(<\?xml[^>]*>\s*)?<(!doctype html|html)\b", re.IGNORECASE)
+_CHARSET = re.compile(rb"<meta[^>]+charset\s*=\W*(?!utf)\w", re.IGNORECASE)
 # "~$" marks Office's lock files, and a final "~" an editor's backup.
 _HIDDEN = re.compile(r"^(\.|~\$)|~$|^(thumbs\.db|desktop\.ini|__macosx)$", re.IGNORECASE)
 
 
 def read_documents(path: str) -> list[Document]:
-    """The passages of a file, or of all text files under a folder, each with its `source`."""
+    """The passages of a file, or of all documents under a folder, each with its `source`."""
     root = Path(os.path.expanduser(path))  # noqa: PTH111 (Path raises for an unknown user)
     if not path or not root.exists():
         raise InputError(f"--docs: there is no folder or file named {path!r}.")
@@ -37,9 +41,8 @@ def read_documents(path: str) -> list[Document]:
     for file in _files(root, skipped) if root.is_dir() else [root]:
         try:
             text = _read(file)
-        except InputError as error:
-            # That advice is for the files of rows that other commands read.
-            skipped.append(str(error).replace(": CSV or JSON Lines", ""))
+        except SemvolError as error:
+            skipped.append(str(error) if isinstance(error, InputError) else f"{file}: {error}")
             continue
         source = file.name if file == root else file.relative_to(root).as_posix()
         documents += [Document(each, metadata={"source": source}) for each in split(text)]
@@ -49,7 +52,7 @@ def read_documents(path: str) -> list[Document]:
         logger.warning("Skipped %d more files.", len(skipped) - _MOST_WARNINGS)
     if not documents:
         raise InputError(
-            f"--docs: found no text in {path}. It needs plain text files, such as .txt or .md, "
+            f"--docs: found no text in {path}. It needs text, HTML, PDF, Word or Excel files "
             "that are neither hidden nor empty."
         )
     return documents
@@ -83,13 +86,47 @@ def _read(file: Path) -> str:
     # Opening a named pipe would wait for ever. os.path, unlike Path, never raises here.
     if not os.path.isfile(file):  # noqa: PTH113
         raise InputError(f"{file} is not a regular file.")
-    if file.stat().st_size > _LARGEST_FILE:
-        raise InputError(f"{file} is larger than {_LARGEST_FILE // 10**6} MB. Split it up.")
-    with open_text(file) as stream:
-        text = stream.read().rstrip("\0\x1a")
+    parts, size = [], 0
+    with open_bytes(file) as (raw, kind):
+        for part in _parts(raw, kind, file):
+            parts.append(part)
+            size += len(part)
+            _check_length(size, file)
+    text = "".join(parts).rstrip("\0\x1a")
     if "\0" in text:
         raise InputError(f"{file} is not a text file.")
-    return unicodedata.normalize("NFC", text.replace("\ufeff", "").replace("\u200b", ""))
+    if kind == "pdf" and not text.strip():
+        raise InputError(f"{file} has no text. If it is a scan, run it through OCR first.")
+    return unicodedata.normalize("NFC", re.sub("[\ufeff\u200b\xad\ud800-\udfff]", "", text))
+
+
+def _parts(raw: Bytes, kind: Kind, file: Path) -> Iterable[str]:
+    if kind == "parquet":
+        raise InputError(f"{file} is a Parquet file. Save its texts as documents.")
+    if kind != "text":
+        read = {
+            "pdf": prose.pdf_pages,
+            "word": prose.word_blocks,
+            "workbook": prose.workbook_blocks,
+        }
+        return read[kind](raw, str(file))
+    head = raw.peek(2048)[:2048]
+    html = suffix_of(file) in (".html", ".htm", ".xhtml") or _HTML_START.match(
+        head.replace(b"\0", b"")
+    )
+    content: str | bytes
+    if html and _CHARSET.search(head):
+        content = raw.read(_MOST_CHARACTERS + 1)
+    else:
+        with decoded(raw, str(file)) as stream:
+            content = stream.read(_MOST_CHARACTERS + 1)
+    _check_length(len(content), file)
+    return [prose.html_text(content, str(file)) if html else str(content)]
+
+
+def _check_length(characters: int, file: Path) -> None:
+    if characters > _MOST_CHARACTERS:
+        raise InputError(f"{file} has over {_MOST_CHARACTERS // 10**6} MB of text. Split it up.")
 
 
 def _paragraphs(text: str) -> Iterator[str]:

@@ -5,13 +5,17 @@ from __future__ import annotations
 import logging
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Literal, TypeVar
 
 from semvol_guard._errors import InputError
-from semvol_guard.files.decoding import source_name
-from semvol_guard.files.tables import named_fields, read_records
+from semvol_guard.files import values
+from semvol_guard.files.columns import ROWS, Columns, listed, named_fields, numbered
+from semvol_guard.files.records import given_items, read_records
+from semvol_guard.files.unpacking import source_name
 from semvol_guard.files.values import as_label, as_text, as_texts, is_blank, is_missing
 
 logger = logging.getLogger(__name__)
@@ -19,8 +23,6 @@ logger = logging.getLogger(__name__)
 VERSION = 1
 
 _LISTS = ("samples", "rewrites", "rewrite_answers", "references")
-_COLUMNS = ("question", "answer", "samples", "sample", "rewrites", "rewrite", "label")
-_NUMBERED = re.compile(r"(sample|rewrite|rewrite_answer|reference)s?_?(\d{1,6})")
 
 T = TypeVar("T")
 
@@ -33,6 +35,7 @@ class Row:
         question: Empty if the row has none.
         answer: Empty if the row has none.
         label: 1 for a wrong answer or an ambiguous question, 0 for the opposite.
+        context: What the model saw besides the question: a text, or messages.
         line: Where the row starts in its file, or its place among rows given in Python.
         where: Names the row in a message, as in "rows.csv, line 7".
         extra: The other fields.
@@ -45,6 +48,7 @@ class Row:
     rewrite_answers: tuple[str, ...] = ()
     label: int | None = None
     references: tuple[str, ...] = ()
+    context: str | Sequence[Mapping[str, str]] = ""
     line: int = 0
     where: str = "row"
     extra: Mapping[str, Any] = field(default_factory=dict)
@@ -58,88 +62,90 @@ class Row:
 Source = str | os.PathLike[str] | Iterable[Mapping[str, Any] | Row]
 
 
-def read_rows(source: Source) -> Iterator[Row]:
+def read_rows(source: Source, columns: Mapping[str, str] | None = None) -> Iterator[Row]:
     """Stream the rows of a file, or check rows given as mappings.
 
-    A bad row raises an InputError that names its file, line and field. So does having no rows.
+    `columns` gives the user's own name for some roles. A bad row raises an InputError that names
+    its file, line and field. So does having no rows.
     """
+    finder = Columns(ROWS, columns)
     if isinstance(source, str | os.PathLike):
-        name, rows = source_name(source), _file_rows(source)
+        name, rows = source_name(source), _file_rows(source, finder)
     else:
-        name, rows = "The input", _given_rows(source)
+        name, rows = "The input", _given_rows(source, finder)
     row = None
     for row in rows:
         yield row
     if row is None:
         raise InputError(f"{name} has no rows.")
+    finder.check_given(name)
 
 
-def _file_rows(path: str | os.PathLike[str]) -> Iterator[Row]:
+def _file_rows(path: str | os.PathLike[str], columns: Columns) -> Iterator[Row]:
     warned = False
-    for line, record in read_records(path, _COLUMNS):
-        for where, fields in _unwrap(record, f"{source_name(path)}, line {line}"):
-            row = _parse(fields, line, where)
-            if not row.question and not warned:
-                warned = True
-                logger.warning(
-                    "%s has no 'question'. Such rows are scored without it, so words that only "
-                    "repeat the question count as agreement.",
-                    where,
-                )
-            yield row
+    for line, where, fields in read_records(path, columns):
+        row = _parse(fields, line, where, columns)
+        if not row.question and not warned:
+            warned = True
+            logger.warning(
+                "%s has no 'question'. Such rows are scored without it, so words that only "
+                "repeat the question count as agreement.",
+                where,
+            )
+        yield row
 
 
-def _given_rows(source: Any) -> Iterator[Row]:
-    for place, item in enumerate(_items(source), 1):
+def _given_rows(source: Any, columns: Columns) -> Iterator[Row]:
+    for place, item in enumerate(given_items(source, "rows"), 1):
         where = f"Row {place}"
-        yield item if isinstance(item, Row) else _parse(named_fields(item, where), place, where)
+        yield (
+            item
+            if isinstance(item, Row)
+            else _parse(named_fields(item, where), place, where, columns)
+        )
 
 
-def _items(source: Any) -> Iterable[Any]:
-    # Iterating over a pandas frame would give the names of its columns.
-    if hasattr(source, "iterrows"):
-        source = source.to_dict("records")
-    if not isinstance(source, Iterable) or isinstance(source, Mapping | bytes):
-        raise InputError(f"Give a path or a list of rows, not a {type(source).__name__}.")
-    return source
-
-
-def _unwrap(fields: dict[str, Any], where: str) -> Iterator[tuple[str, dict[str, Any]]]:
-    """The record itself, or the rows inside one such as {"data": [...]}."""
-    lists = [v for v in fields.values() if isinstance(v, list) and v and isinstance(v[0], dict)]
-    if len(lists) != 1 or any(name in fields for name in _COLUMNS):
-        yield where, fields
-        return
-    _check_version(fields.get("version"), where)
-    for place, item in enumerate(lists[0], 1):
-        yield f"{where}, item {place}", named_fields(item, f"{where}, item {place}")
-
-
-def _parse(fields: dict[str, Any], line: int, where: str) -> Row:
-    found = ", ".join(list(fields)[:12]) or "none"
+def _parse(fields: dict[str, Any], line: int, where: str, columns: Columns) -> Row:
+    found = f"(the row has: {listed(fields)})"
     _check_version(fields.pop("version", None), where)
-    lists = _take_lists(fields, where)
-    question, answer = fields.pop("question", None), fields.pop("answer", None)
+    chosen = columns.choose(fields, where)
+
+    def read(role: str, convert: Callable[[Any], Any], default: Any) -> Any:
+        name = chosen.get(role, "")
+        value = fields.get(name) if name else None
+        return default if is_missing(value) else _convert(convert, value, name, where)
+
+    lists = {
+        role: _take_list(fields, role, chosen.get(role), columns.given.get(role, role), where)
+        for role in _LISTS
+    }
+    question, earlier = read("question", values.as_question, ("", []))
+    answer = read("answer", as_text, None)
     if lists["samples"]:
-        if is_missing(answer):
-            raise InputError(f"{where}: the field 'answer' is missing (the row has: {found}).")
+        if answer is None:
+            raise InputError(
+                f"{where}: the field 'answer' is missing {found}. If it has another name, give "
+                "that as --column answer=NAME."
+            )
     elif not lists["rewrites"]:
         raise InputError(
-            f"{where}: the field 'samples' is missing or empty (the row has: {found}). A row "
-            "needs 'answer' and 'samples', or 'question' and 'rewrites'; "
+            f"{where}: the field 'samples' is missing or empty {found}. A row needs 'answer' and "
+            "'samples', or 'question' and 'rewrites'; --column ROLE=NAME gives other names, and "
             "`semvol-guard record` makes such rows from questions."
         )
     elif is_blank(question):
         raise InputError(f"{where}: the field 'question' is missing or empty.")
     if lists["rewrite_answers"] and len(lists["rewrite_answers"]) != len(lists["rewrites"]):
         raise InputError(f"{where}: the field 'rewrite_answers' needs one text for each rewrite.")
+    taken = {name for role, name in chosen.items() if role != "context"}
     return Row(
-        question="" if is_missing(question) else _convert(as_text, question, "question", where),
-        answer="" if is_missing(answer) else _convert(as_text, answer, "answer", where),
-        label=_convert(as_label, fields.pop("label", None), "label", where),
+        question=question,
+        answer=answer or "",
+        label=read("label", partial(as_label, column=chosen.get("label", "")), None),
+        context=read("context", _context, "") or earlier or "",
         line=line,
         where=where,
-        extra=fields,
+        extra={name: value for name, value in fields.items() if name not in taken},
         **lists,
     )
 
@@ -154,30 +160,23 @@ def _check_version(version: Any, where: str) -> None:
         )
 
 
-def _take_lists(fields: dict[str, Any], where: str) -> dict[str, tuple[str, ...]]:
-    """Remove the lists from the fields. Each is one field, or numbered ones such as sample_1."""
-    numbered = sorted(
-        (int(match[2]), f"{match[1]}s", name)
-        for name in fields
-        if (match := _NUMBERED.fullmatch(name))
-    )
-    columns: dict[str, list[str]] = {name: [] for name in _LISTS}
-    for _, plural, name in numbered:
-        if not is_blank(value := fields.pop(name)):
-            columns[plural].append(_convert(as_text, value, name, where))
-    if "references" not in fields and "reference" in fields:
-        fields["references"] = fields.pop("reference")
-    lists = {}
-    for name in _LISTS:
-        value = fields.pop(name, None)
-        # Beside numbered columns, a "samples" column may well hold their count.
-        if columns[name] or is_blank(value):
-            lists[name] = tuple(columns[name])
-        else:
-            lists[name] = _convert(
-                _references if name == "references" else as_texts, value, name, where
-            )
-    return lists
+def _take_list(
+    fields: dict[str, Any], role: str, name: str | None, stem: str, where: str
+) -> tuple[str, ...]:
+    """A list, from one field or from numbered ones such as sample_1, which are removed."""
+    cells = {each: fields.pop(each) for each in numbered(fields, stem)} if stem else {}
+    texts = tuple(_convert(as_text, v, each, where) for each, v in cells.items() if not is_blank(v))
+    # Beside numbered columns, a "samples" column may well hold their count.
+    if texts or name is None or is_blank(value := fields.get(name)):
+        return texts
+    return _convert(_references if role == "references" else as_texts, value, name, where)
+
+
+def _context(value: Any) -> str | Sequence[Mapping[str, str]]:
+    # A column of this name may hold anything, and a score does not depend on it.
+    with suppress(ValueError):
+        return values.as_messages(value) or values.as_passage(value)
+    return ""
 
 
 def _references(value: Any) -> tuple[str, ...]:

@@ -13,16 +13,30 @@ import unicodedata
 import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from numbers import Real
+from datetime import date, time
+from decimal import Decimal
 from typing import Any
 
-_LABELS: dict[str, int | None] = {
-    **dict.fromkeys(["1", "true", "t", "yes", "y"], 1),
-    **dict.fromkeys(["0", "false", "f", "no", "n"], 0),
-    **dict.fromkeys(["", "-", "na", "n/a", "#n/a", "<na>", "nan", "none", "null", "\\n"], None),
+_YES, _NO = ("1", "true", "t", "yes", "y"), ("0", "false", "f", "no", "n")
+_VERDICTS = {
+    **dict.fromkeys(["wrong", "incorrect", "hallucinated", "hallucination", "fail", "failed"], 1),
+    **dict.fromkeys(["right", "correct", "factual", "pass", "passed"], 0),
+    **dict.fromkeys(["ambiguous", "unclear"], 1),
+    **dict.fromkeys(["unambiguous", "clear"], 0),
 }
+_NO_LABEL = ("", "-", "na", "n/a", "#n/a", "<na>", "nan", "none", "null", "\\n")
 _QUOTED = r"""'(?:[^'\\\n]|\\.)*+'|"(?:[^"\\\n]|\\.)*+\""""
 _QUOTED_ITEMS = re.compile(rf"[\[(](?:\s*+(?:{_QUOTED})\s*+,?)*+\s*+[\])]")
+_SPACED_NUMBERS = re.compile(
+    r"\[(?:\s*+(?:-?\d++\.?\d*+(?:e[+-]\d++)?|True|False)(?=[\s\]]))++\s*+\]"
+)
+# How NumPy prints an array, or a value that came out of one.
+_NUMPY = re.compile(r"(?:np\.|numpy\.)?array|list|(?:np|numpy)\.(?:str_|bool_?|u?int\d+|float\d+)")
+# In a column of such a name, 1 and true mean the opposite of a label's 1.
+_SAYS_RIGHT = re.compile(
+    r"(?<!not_)(?<![a-z])(is)?(correct(ness)?|right|accurate|clear|pass(ed)?)$"
+)
+_ROLES = {"human": "user", "ai": "assistant"}
 
 
 def is_missing(value: Any) -> bool:
@@ -37,8 +51,10 @@ def is_blank(value: Any) -> bool:
 
 def as_text(value: Any) -> str:
     """A text as it is, and a number or a structured answer as its JSON."""
-    if isinstance(value, str):
+    if isinstance(value, str | Decimal):
         return str(value)
+    if isinstance(value, date | time) and str(value) != "NaT":
+        return str(value).removesuffix(" 00:00:00")
     if not is_missing(value):
         with suppress(TypeError, ValueError):
             return json.dumps(value, ensure_ascii=False, default=_plain)
@@ -47,8 +63,7 @@ def as_text(value: Any) -> str:
 
 def as_texts(value: Any) -> tuple[str, ...]:
     """The texts of a list, which may be written out in one cell."""
-    if isinstance(value, str):
-        value = _list_in_cell(value.strip())
+    value = in_cell(value)
     if not isinstance(value, Iterable) or isinstance(value, str | bytes | Mapping):
         raise ValueError(f'must be a list such as ["one", "two"], not {_shown(value)}')
     items = list(value)
@@ -58,39 +73,94 @@ def as_texts(value: Any) -> tuple[str, ...]:
     return tuple(map(as_text, items))
 
 
-def as_label(value: Any) -> int | None:
-    """1, 0, or None for no label."""
+def as_passage(value: Any) -> str:
+    """A text, or a list of texts or documents as one."""
+    items = in_cell(value)
+    if not isinstance(items, list | tuple):
+        return as_text(value)
+    texts = [i.get("page_content", i) if isinstance(i, Mapping) else i for i in items]
+    return "\n\n".join(as_text(text) for text in texts if not is_blank(text))
+
+
+def as_messages(value: Any) -> list[dict[str, str]]:
+    """The `role` and `content` of each message, or nothing if this is no conversation."""
+    items = in_cell(value)
+    messages = []
+    for item in items if isinstance(items, list | tuple) else ():
+        if not isinstance(item, Mapping):
+            return []
+        # LangChain stores a message as its type and its data.
+        fields = item["data"] if isinstance(item.get("data"), Mapping) else item
+        role, content = item.get("role") or item.get("type"), fields.get("content") or ""
+        if not isinstance(role, str) or not ("content" in fields or "role" in item):
+            return []
+        if isinstance(content, list):
+            parts = (part.get("text") if isinstance(part, Mapping) else part for part in content)
+            content = "\n".join(part for part in parts if isinstance(part, str))
+        messages.append({"role": _ROLES.get(role, role), "content": as_text(content)})
+    return messages
+
+
+def as_question(value: Any) -> tuple[str, list[dict[str, str]]]:
+    """A text. Or, of a conversation, the user's last message and the messages before it."""
+    messages = as_messages(value)
+    asked = [at for at, each in enumerate(messages) if each["role"] == "user"]
+    return (
+        (messages[asked[-1]]["content"], messages[: asked[-1]]) if asked else (as_text(value), [])
+    )
+
+
+def as_label(value: Any, column: str = "label") -> int | None:
+    """1 for wrong or ambiguous, 0 for the opposite, or None for no label."""
     word = unicodedata.normalize("NFKC", str(value)).strip().casefold()
     word = re.sub(r"^\+?([01])([.,]0*)?(e[+-]?0+)?$", r"\1", word)
-    if word not in _LABELS:
+    if word in _YES or word in _NO:
+        return int((word in _YES) != bool(_SAYS_RIGHT.search(column)))
+    if word not in _VERDICTS and word not in _NO_LABEL:
         raise ValueError(
-            f"must be 1, true or yes (wrong or ambiguous), or 0, false or no, not {_shown(value)}"
+            "must be 1, true, yes, wrong or ambiguous, or else 0, false, no, correct or clear, "
+            f"not {_shown(value)}"
         )
-    return _LABELS[word]
+    return _VERDICTS.get(word)
 
 
-def _list_in_cell(cell: str) -> Any:
-    """The list that JSON, Python or NumPy wrote, or else the cell itself."""
+def in_cell(value: Any) -> Any:
+    """The list or object that JSON, Python or NumPy wrote as a text, or else the value itself."""
+    if not isinstance(value, str):
+        return value.tolist() if hasattr(value, "tolist") else value
+    cell = value.strip()
+    if not cell.endswith(("]", "}", ")")):
+        return value
     with suppress(ValueError, RecursionError):
         return json.loads(cell, strict=False)
     with suppress(ValueError, TypeError, SyntaxError, RecursionError, MemoryError):
-        # NumPy puts no commas between texts, which Python would join into one.
+        # NumPy puts no commas between items, and Python would join such texts into one.
         if _QUOTED_ITEMS.fullmatch(cell):
             return [_literal(item) for item in re.findall(_QUOTED, cell)]
-        if cell.startswith("[") and "..." not in re.sub(_QUOTED, "", cell):
-            return _literal(cell)
-    return cell
+        if _SPACED_NUMBERS.fullmatch(cell):
+            return cell[1:-1].split()
+        if cell.startswith(("[", "{", "array(")) and "..." not in re.sub(_QUOTED, "", cell):
+            parted = re.sub(rf"({_QUOTED})|(?<=\}})\s+(?=\{{)", lambda m: m[1] or ",", cell)
+            if isinstance(found := _literal(parted), list | dict):
+                return found
+    return value
+
+
+class _WithoutNumPy(ast.NodeTransformer):
+    def visit_Call(self, node: ast.Call) -> ast.AST:
+        known = node.args and _NUMPY.fullmatch(ast.unparse(node.func))
+        return self.visit(node.args[0]) if known else node
 
 
 def _literal(source: str) -> Any:
     # A backslash that starts no escape would be warned of as if it were the program's.
     with warnings.catch_warnings(action="ignore"):
-        return ast.literal_eval(source)
+        return ast.literal_eval(_WithoutNumPy().visit(ast.parse(source, mode="eval")))
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, Real) and hasattr(value, "item"):
-        return value.item()
+    if hasattr(value, "tolist"):
+        return value.tolist()
     raise TypeError
 
 

@@ -10,7 +10,7 @@ import os
 import re
 import statistics
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import asdict, dataclass, replace
 from numbers import Real
@@ -23,6 +23,7 @@ from semvol_guard.files.questions import Question, QuestionSource, read_question
 from semvol_guard.files.values import as_label
 from semvol_guard.recording.asking import Asker, CallFailed, Token
 from semvol_guard.recording.labelling import Rule, label_answer
+from semvol_guard.recording.preview import preview
 from semvol_guard.routing import prompts
 from semvol_guard.scoring.limits import MAX_SAMPLES
 
@@ -74,6 +75,7 @@ def record(
     label: Rule | None = None,
     limit: int | None = None,
     concurrency: int = 8,
+    columns: Mapping[str, str] | None = None,
     on_progress: OnProgress | None = None,
 ) -> Recorded:
     """Add a row to the JSON Lines file `out` for each question that is not in it yet.
@@ -91,20 +93,21 @@ def record(
             Changing it labels the file's rows again, with no calls.
         limit: Record this many questions, picked at random but alike in every run.
         concurrency: Most calls at once.
+        columns: Your own name for the column of some roles, such as `{"references": "Gold"}`.
         on_progress: Called with a description, the rows done and their total; first, before
-            any call is made, with the number of calls in the description.
+            any call is made, with the columns taken and the number of calls in the description.
 
     Raises:
         SemvolError: Bad input, a file recorded with other settings, or a model that is down.
     """
     _check(kind, samples, temperature, prompt, label, limit, concurrency)
-    asked = read_questions(questions)
+    asked = read_questions(questions, columns)
     kind = kind or ("readings" if any(q.ambiguous is not None for q in asked) else "answers")
     chosen = _choose(_prepared(asked, kind, prompt), limit)
     with open_journal(out) as journal:
         asker = Asker(model, concurrency)
         settings = _Settings(asker.name, kind, samples, float(temperature), prompt)
-        done, rule = _resume(journal, settings, label, os.fspath(out))
+        done, rule = _resume(journal, settings, label, chosen, os.fspath(out))
         left = [key for key in chosen if key not in done]
 
         def add(key: str) -> None:
@@ -112,6 +115,7 @@ def record(
 
         added, failure = 0, None
         plan = _plan(asker, settings, len(left), len(chosen) - len(left))
+        plan = f"{preview(list(chosen.values()), kind == 'answers')}\n{plan}"
         with closing(asker.each(add, left)) as outcomes:
             for key, error in tracked(outcomes, plan, len(left), on_progress):
                 if error:
@@ -179,10 +183,14 @@ def _choose(questions: list[Question], limit: int | None) -> dict[str, Question]
 
 
 def _resume(
-    journal: Journal, settings: _Settings, rule: Rule | None, name: str
+    journal: Journal,
+    settings: _Settings,
+    rule: Rule | None,
+    asked: Mapping[str, Question],
+    name: str,
 ) -> tuple[set[str], Rule]:
     """The ids already recorded, and the rule to label by."""
-    done, rules = set(), set()
+    done, rules, strays, corrected = set(), set(), set(), 0
     for row in journal.rows():
         stored = row.get("settings")
         earlier = {"model": row.get("model"), **(stored if isinstance(stored, dict) else {})}
@@ -199,18 +207,41 @@ def _resume(
         done.add(row["id"])
         if row.get("label_rule") in get_args(Rule):
             rules.add(row["label_rule"])
+        corrected += _references(row, asked) != list(row.get("references", ()))
+        if row["id"] not in asked and "context" not in row:
+            strays.add(row.get("question"))
+    if again := sum(
+        key not in done and q.context != "" and q.text in strays for key, q in asked.items()
+    ):
+        _log.warning(
+            "%d questions are in %s without their passages, and will be asked again with them. "
+            "--column context= leaves the passages out.",
+            again,
+            name,
+        )
+    if corrected:
+        _log.warning("%d rows of %s get new references, and are labelled again.", corrected, name)
     chosen: Rule = rule or min(rules, default="rouge")
-    if rules - {chosen}:
-        journal.rewrite(lambda row: _relabelled(row, chosen))
+    if rules - {chosen} or corrected:
+        journal.rewrite(lambda row: _relabelled(row, _references(row, asked), chosen))
     return done, chosen
 
 
-def _relabelled(row: dict[str, Any], rule: Rule) -> dict[str, Any]:
-    texts = row.get("answer", ""), row.get("references", ())
+def _references(row: dict[str, Any], asked: Mapping[str, Question]) -> list[str]:
+    """Those that the questions have now, which may be from a better column, or else the row's."""
+    question = asked.get(row["id"]) if "answer" in row else None
+    return list((question and question.references) or row.get("references", ()))
+
+
+def _relabelled(row: dict[str, Any], references: list[str], rule: Rule) -> dict[str, Any]:
+    answer, earlier = row.get("answer", ""), row.get("label_rule")
+    computed = label_answer(answer, row.get("references", ()), earlier) if earlier else None
+    changed = {**row, "references": references} if references else dict(row)
     # A label that its rule would not give was corrected by someone, and stays.
-    if "label_rule" not in row or row.get("label") != label_answer(*texts, row["label_rule"]):
-        return {name: value for name, value in row.items() if name != "label_rule"}
-    return {**row, "label": label_answer(*texts, rule), "label_rule": rule}
+    if not references or row.get("label") != computed:
+        changed.pop("label_rule", None)
+        return changed
+    return {**changed, "label": label_answer(answer, references, rule), "label_rule": rule}
 
 
 def _plan(asker: Asker, settings: _Settings, left: int, kept: int) -> str:

@@ -54,6 +54,15 @@ def saved(path, rows):
     return str(path)
 
 
+def test_reversed_labels_are_pointed_out_and_a_column_of_correctness_is_not(caplog):
+    rows = [{**row, "label": 1 - row["label"], "Correct": 1 - row["label"]} for row in answers()]
+    [right] = evaluate(rows, columns={"label": "Correct"}).sections
+    assert "Check that 1 means wrong" not in caplog.text
+    [reversed_] = evaluate(rows).sections
+    assert "Check that 1 means wrong" in caplog.text
+    assert right.positives == reversed_.rows - reversed_.positives
+
+
 def test_the_figures_are_those_of_the_public_scorer():
     rows = answers()
     [section] = evaluate(rows).sections

@@ -1,17 +1,16 @@
-import gzip
-
 import pytest
 
 from semvol_guard import InputError
 from semvol_guard.files import decoding
-from semvol_guard.files.decoding import open_text
+from semvol_guard.files.decoding import decoded
+from semvol_guard.files.unpacking import open_bytes
 
 TEXT = "question\nWhere is Café Müller – “the” one?\n"
 
 
 def read(tmp_path, content):
     (tmp_path / "f.txt").write_bytes(content)
-    with open_text(tmp_path / "f.txt") as file:
+    with open_bytes(tmp_path / "f.txt") as (raw, _), decoded(raw, "f.txt") as file:
         return file.read()
 
 
@@ -36,7 +35,6 @@ def test_the_whole_file_decides_wherever_its_chunks_end(tmp_path, monkeypatch, e
         (TEXT.encode() + b"\xe9\n", "line 3: the encoding is damaged"),
         ("question\nГде это?".encode("cp1251") + "Москва".encode("cp1251"), "line 2.*UTF-8"),
         (TEXT.encode("utf-16")[:-1], "not valid UTF-16"),
-        (gzip.compress(TEXT.encode()), "gzip"),
         (b"PK\x03\x04", "workbook"),
         (bytes(64), "not a text file"),
     ],
@@ -48,5 +46,5 @@ def test_what_would_be_misread_is_refused(tmp_path, content, message):
 
 @pytest.mark.parametrize(("name", "message"), [("gone.csv", "No such file"), ("", "directory")])
 def test_what_cannot_be_opened_is_named(tmp_path, name, message):
-    with pytest.raises(InputError, match=message), open_text(tmp_path / name):
+    with pytest.raises(InputError, match=message), open_bytes(tmp_path / name):
         pass

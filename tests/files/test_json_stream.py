@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from semvol_guard import InputError
-from semvol_guard.files import json_stream
-from semvol_guard.files.json_stream import json_values
+from semvol_guard.files.formats import json_stream
+from semvol_guard.files.formats.json_stream import json_values
 
 VALUES = st.recursive(
     st.none() | st.booleans() | st.floats(allow_nan=False) | st.text(), st.lists, max_leaves=5

@@ -51,6 +51,7 @@ def test_published_layouts(tmp_path, name, content, expected):
         ("q.txt", "Question\nCafé, où?\n", ()),
         ("q.txt", "QUESTION\tAnswer\nCafé, où?\t1,000\n", ("1,000",)),
         ("q.txt", '{"question": "Café, où?", "reference": 7}', ("7",)),
+        ("q.csv", "Question\nCafé, où?\n", ()),
         ("q.csv", 'Questions\nquestion\n"Café, où?"\n', ()),
         ("q.csv", "My list\n\nQuestion;Reference 1;Reference 2\nCafé, où?;a;b\n;;\n", ("a", "b")),
         ("q.csv", "question,references\n\"Café, où?\",\"['a', 'b']\"\n", ("a", "b")),

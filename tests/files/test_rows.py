@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 
 from semvol_guard import InputError
 from semvol_guard.files.rows import read_rows
-from semvol_guard.files.tables import read_records
 from semvol_guard.files.values import as_label, as_texts
 
 ROW = {"question": "Who, then?", "answer": "7", "samples": ["7", "it's 8"], "label": 1}
@@ -99,11 +98,6 @@ def test_empty_structured_and_long_answers_are_kept(tmp_path):
     (row,) = read(tmp_path, json.dumps({**ROW, "answer": "", "samples": ["", {"city": "Åre"}]}))
     assert (row.answer, row.samples) == ("", ("", '{"city": "Åre"}'))
     assert len(read(tmp_path, HEADER + f"q,a,{'x' * 150_000},b,0")[0].samples[0]) == 150_000
-
-
-def test_one_column_may_hold_commas(tmp_path):
-    (tmp_path / "q.csv").write_text("Question\nWho, then?\n")
-    assert list(read_records(tmp_path / "q.csv")) == [(2, {"question": "Who, then?"})]
 
 
 TEXTS = st.text(st.sampled_from("ab ,;|\t\n\"'\\[]é"), min_size=1).map(str.strip).filter(bool)

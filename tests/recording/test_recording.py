@@ -63,6 +63,44 @@ def test_the_announced_calls_are_the_calls_made(out):
     assert len(calls) == 48
 
 
+def test_the_columns_and_the_first_question_are_shown_before_any_call(out):
+    calls, told = [], []
+    questions = [{"Question": "Where?", "Expected Answer": "Lima", "Answer": "Quito"}, "Why?"]
+    model = lambda prompt: calls.append(prompt) or "Lima"  # noqa: E731
+    record(questions, model, out, samples=1, on_progress=lambda *a: told.append((len(calls), *a)))
+    assert told[0][0] == 0
+    assert told[0][1].splitlines()[:3] == [
+        "Columns: 'question' as the question, 'expected_answer' as the references. "
+        "Not used: answer.",
+        "First question: Where?",
+        "  references: Lima",
+    ]
+    assert "1 of 2 questions have no references" in told[0][1]
+
+
+def test_a_better_column_labels_the_rows_again_with_no_calls(out):
+    questions = [{"question": "Where?", "answer": "Quito", "checked": "Lima"}]
+
+    def model(prompt):
+        return "Lima"
+
+    for columns, added, label in [
+        ({"references": ""}, 1, None),
+        ({}, 0, 1),
+        ({"references": "checked"}, 0, 0),
+    ]:
+        assert record(questions, model, out, samples=1, columns=columns).added == added
+        assert rows(out)[0].get("label") == label
+
+
+def test_passages_that_a_recording_lacks_are_pointed_out(out, caplog):
+    questions = [{"question": "Where?", "contexts": ["In Lima."]}]
+    record(questions, echo, out, samples=1, columns={"context": ""})
+    assert not caplog.text
+    assert record(questions, echo, out, samples=1).added == 1
+    assert "--column context=" in caplog.text
+
+
 def test_questions_are_asked_concurrently(out):
     together = threading.Barrier(3)
 
