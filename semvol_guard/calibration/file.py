@@ -102,7 +102,9 @@ class Calibration:
     def to_dict(self) -> dict[str, Any]:
         """The content of the file, as plain JSON types."""
         parts = {"answers": _dump_part(self.answers), "questions": _dump_part(self.questions)}
-        return {"version": VERSION, **vars(self), **parts}
+        content = {"version": VERSION, **vars(self), **parts}
+        # A file with no such field is unreviewed, so one from before the review stays as it is.
+        return {name: value for name, value in content.items() if name != "reviewed" or value}
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the file. A reader sees the old content or the new, never a part of it."""

@@ -119,8 +119,13 @@ def test_check_names_all_that_differs():
         made_for(meter).check(Meter("lexical", letters), 4, 10)
     for words in ("'lexical'", "'letters'", "min_samples=3 (here it is 4)", "max_samples=20"):
         assert words in str(caught.value)
-    with pytest.raises(ConfigurationError, match="scorer_version=0"):
-        replace(made_for(meter), scorer_version=0).check(meter, 3, 20)
+    with pytest.raises(ConfigurationError, match="scorer_version=99"):
+        replace(made_for(meter), scorer_version=99).check(meter, 3, 20)
+
+
+def test_an_earlier_scorer_version_is_only_warned_of(caplog):
+    replace(made_for(Meter()), scorer_version=0).check(Meter(), 3, 20)
+    assert "calibrate` again" in caplog.text
 
 
 def test_check_ignores_counts_that_do_not_shape_the_score():
