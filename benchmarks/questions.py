@@ -123,6 +123,13 @@ def main() -> None:
         ]
         cross_validate(evidence, labels, name)
     check_filter(rows, list(read_rows(folder / "clamber_expansions.jsonl")))
+    caught = [
+        score_query(row.question, row.rewrites, answers=row.rewrite_answers, embedder=embedder)
+        for row in read_rows(folder / "ambigqa_readings.jsonl")
+    ]
+    flagged = np.array([score.uncertain for score in caught])
+    for name, part in (("all rows", flagged), ("odd rows, left out of the tuning", flagged[1::2])):
+        print(f"AmbigQA, caught, {name}: {interval(np.mean, [[part]])}")
 
 
 if __name__ == "__main__":

@@ -17,6 +17,7 @@ _CONTEXT_CHARACTERS = 8000
 _LONGEST_REWRITTEN = 2000
 _LONGEST_QUESTION = 50_000
 _WORD = re.compile(r"\w+")
+_LABEL = re.compile(r"\w+: ")
 
 
 @dataclass(frozen=True)
@@ -91,11 +92,16 @@ def _as_sent(offered: str | None, turns: Sequence[Turn], message: str) -> str:
         return offered
     if "\n" in offered.strip():
         return message
-    words = set(_WORD.findall(_cut(offered)))
-    lines = reversed(_cut(message).splitlines() or [""])
-    line = max(lines, key=lambda line: len(words.intersection(_WORD.findall(line))))
     # What is left of the question picks its line out of a template that also holds passages.
-    return line if 2 * len(words.intersection(_WORD.findall(line))) > len(words) else message
+    words = set(_WORD.findall(_cut(offered)))
+    shared = {
+        line: len(words.intersection(_WORD.findall(line))) for line in _cut(message).split("\n")
+    }
+    line = max(reversed(shared), key=shared.__getitem__)
+    if 2 * shared[line] <= len(words):
+        return message
+    label = _LABEL.match(line)
+    return line[label.end() :] if label and label[0] not in offered else line
 
 
 def _cut(text: str) -> str:

@@ -30,6 +30,8 @@ FRANCE = "What is the capital of France?"
             "Ann told Sue that she won. Who won?",
             [f"Ann told Sue that {name} won. Who won?" for name in ("Ann", "Sue") * 2],
         ),
+        ("Who sang Creep?", [f"Which {kind} sang Creep?" for kind in ("band", "singer") * 2]),
+        ("Who plays the villain?", [f"Who plays the {x} villain?" for x in ("male", "female")]),
         ("谁演了蜘蛛侠？", [f"谁在{year}年的电影里演了蜘蛛侠？" for year in (2002, 2012, 2017)]),
         ("Кто выиграл кубок?", [f"Кто выиграл кубок в {year} году?" for year in (2014, 2018)]),
     ],
@@ -42,6 +44,17 @@ def test_readings_that_add_details_are_ambiguous(query, rewrites):
     ("query", "rewrites"),
     [
         (FRANCE, [FRANCE] * 5),
+        ("Did J. K. Rowling write Emma?", ["Did J. K. Rowling write Emma?"] * 5),
+        ("Did J. K. Rowling write Emma?", ["So did J. K. Rowling write Emma?"] * 5),
+        ("Who wrote Hamlet?", ["Who wrote Hamlet as of 2018?"] * 5),
+        (
+            "Who wrote Hamlet?",
+            [
+                "As of March 3, 2024, who wrote Hamlet?",
+                "Who wrote Hamlet (as of late 2023)?",
+                "Who wrote Hamlet, as of 2025-01-31?",
+            ],
+        ),
         (FRANCE, ["What is the capital city of France?"] * 5),
         (FRANCE, [FRANCE] * 4 + ["What was the capital of Vichy France in 1942?"]),
         (
@@ -130,6 +143,21 @@ def test_rival_readings_with_one_answer_need_no_clarification():
     ).uncertain
 
 
+@pytest.mark.parametrize(
+    "answers",
+    [
+        ("Fifth Amendment", "Sixth Amendment"),
+        ("First Amendment", "Second Amendment"),
+        ("the upper house", "the lower house"),
+        ("That right comes from the text of Article 5.", "That right comes from Article 6."),
+    ],
+)
+def test_different_answers_are_not_one(answers):
+    places = ("during questioning", "at trial")
+    rewrites = [f"What gives the right to counsel {place}?" for place in places]
+    assert score_query("What gives the right to counsel?", rewrites, answers=answers).uncertain
+
+
 def test_one_reading_agreeing_with_itself_settles_nothing():
     assert score_query(SPIDER, FILMS[:1] * 5, answers=ACTORS[:1] * 5).uncertain
 
@@ -150,6 +178,9 @@ def test_refusals_are_not_one_answer():
         ("Sort these: pear, apple", "Sort these by weight: pear, apple"),
         ("Rewrite this question: who won", "Rewrite this question in French: who won"),
         ("Fix this:\nx = [1,\nprint(x)", "Fix this Python 3 code:\nx = [1,\nprint(x)"),
+        ("Wipe my old device please", "Wipe my old Pixel 6 phone please"),
+        ("I'll take the morning one.", "I'll take the 7:05 train from York."),
+        ("Pet insurance?", "Do you offer pet insurance?"),
         ("Nenne gute Cafés", "Nenne gute Cafés in Wien"),
         ("Какая столица Грузии?", "Какая столица штата Джорджия, а не Грузии?"),
         ("من فاز بالكأس؟", "من فاز بالكأس عام 2018؟"),
@@ -169,6 +200,8 @@ def test_real_rewrites_are_kept(query, rewrite):
         (SPIDER, "Mark Ruffalo."),
         (SPIDER, "Tobey Maguire played Spider-Man."),
         (SPIDER, "Which Spider-Man film do you mean?"),
+        (SPIDER, "Are you looking for who played Spider-Man in 2002?"),
+        (SPIDER, "Would you like to know who played Spider-Man in 2002?"),
         (SPIDER, "Who, where, when, what for?"),
         (SPIDER, "If it is clear enough to answer, repeat it word for word."),
         (SPIDER, "Rewrite 'Who played Spider-Man?' as exactly what the asker meant."),
@@ -193,3 +226,8 @@ def test_answers_only_lower_a_score_that_ignores_order(query, pairs):
     alone = score_query(query, rewrites).value
     assert 0 <= score_query(query, rewrites, answers=answers).value <= alone <= 1
     assert score_query(query, rewrites[::-1]).value == pytest.approx(alone)
+
+
+@given(st.text().filter(lambda text: is_reading(text, text)))
+def test_a_repeat_is_never_ambiguous(query):
+    assert not score_query(query, [query] * 3).uncertain

@@ -25,7 +25,7 @@ _WAYS_OF_ASKING = Wording(
 )
 # A word put in place of one of these narrows the question down.
 _PLACEHOLDERS = Wording(
-    "someone somebody something somewhere anyone anything people person thing stuff"
+    "someone somebody something somewhere anyone anything people person thing stuff one"
 )
 
 _LONE_WORD = 0.7
@@ -116,8 +116,9 @@ def _on_topic(query: Wording, said: Wording) -> bool:
     if growth >= _SCENE:
         # A rewrite that sets a whole scene, as the paper's do, keeps few of the question's words.
         return kept > 0
-    enough = 1 / 3 if query.names or growth > 1 else 0.5
-    return kept > 0.5 or (kept >= enough and _share_kept(query.names, said) > 0)
+    names = query.names & asked
+    enough = 1 / 3 if names or growth > 1 else 0.5
+    return kept > 0.5 or (kept >= enough and _share_kept(names, said) > 0)
 
 
 def _share_kept(words: frozenset[str], said: Wording) -> float:

@@ -67,8 +67,9 @@ def still_asks(query: Wording, said: Wording) -> bool:
         return True
     if query.is_request:
         return query.counts.keys() <= said.counts.keys()
-    # Keywords, or a request in another language: an answer would leave out the asking words.
-    return sum(query.stems[stem] for stem in said.stems) >= 0.8 * len(query.words)
+    # Keywords, or a request of another form: an answer would open otherwise, and leave words out.
+    kept = sum(query.stems[stem] for stem in said.stems)
+    return said.tokens[:2] == query.tokens[:2] or kept >= 0.8 * len(query.words)
 
 
 def _after_thinking(query: str, reply: str) -> str:
