@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from semvol_guard.core.verdict import Verdict
     from semvol_guard.core.verdict_errors import ClarificationNeeded, GuardError, UncertainAnswer
     from semvol_guard.core.watching import watch
+    from semvol_guard.diagnosis.trials import check_setup
     from semvol_guard.evaluation.calibrating import calibrate
     from semvol_guard.evaluation.evaluating import evaluate
     from semvol_guard.recording.recorder import record
@@ -39,6 +40,7 @@ __all__ = [
     "UncertainAnswer",
     "Verdict",
     "calibrate",
+    "check_setup",
     "evaluate",
     "guard",
     "record",
@@ -62,6 +64,7 @@ _HOMES = {
     "UncertainAnswer": "core.verdict_errors",
     "Verdict": "core.verdict",
     "calibrate": "evaluation.calibrating",
+    "check_setup": "diagnosis.trials",
     "evaluate": "evaluation.evaluating",
     "guard": "_guard",
     "record": "recording.recorder",

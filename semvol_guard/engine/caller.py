@@ -25,6 +25,11 @@ class Caller:
         self._model = as_model(model, option)
         self._runtime = Runtime(max_concurrency)
 
+    @property
+    def takes_n(self) -> bool:
+        """Whether one call draws several samples, as far as the calls so far have shown."""
+        return self._model.takes_n and not self._runtime.health.of(self._model).quirks.rejects_n
+
     def sample(self, text: str, n: int, temperature: float = 1.0) -> list[Reply]:
         """Exactly `n` fresh samples. Raises the model's error if there are fewer."""
         prompt = Prompt.of(text)

@@ -1,0 +1,1 @@
+"""Internal: tries a user's model, and says whether the guard can work with it."""

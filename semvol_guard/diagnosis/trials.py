@@ -1,0 +1,164 @@
+"""`check_setup`: the trials that show what no table of providers can."""
+
+from __future__ import annotations
+
+import sys
+import time
+from collections.abc import Callable
+from functools import partial
+
+from semvol_guard.calibration.questions import READINGS, replay_question
+from semvol_guard.core.adapters import as_model
+from semvol_guard.core.context import as_turns
+from semvol_guard.core.messages import Prompt
+from semvol_guard.core.request import Request
+from semvol_guard.diagnosis import cases
+from semvol_guard.diagnosis.report import Finding, SetupReport
+from semvol_guard.engine.caller import Caller
+from semvol_guard.engine.engine import Engine
+from semvol_guard.providers.tokens import count_tokens
+from semvol_guard.routing.prompts import reading_prompt
+from semvol_guard.scoring.language.replies import without_thinking
+from semvol_guard.scoring.scorer import Meter
+
+_SAMPLES = 3
+_ERROR_CHARACTERS = 200
+
+
+def check_setup(model: object, *, reviewer: object = None, rewriter: object = None) -> SetupReport:
+    """Try a real model in about 30 calls, which are first announced on standard error.
+
+    Args:
+        model: A model of either framework, or a function from a prompt to text.
+        reviewer, rewriter: What the guard will be given as these options, if anything.
+
+    Returns:
+        A report to print. Its `ok` says whether the guard can work with the model, and each of
+        its `findings` has a `name`, a `status` and a `message`.
+
+    Raises:
+        ConfigurationError: One of the arguments is no model.
+    """
+    caller, meter = Caller(model), Meter()
+    reviews = caller if reviewer is None else Caller(reviewer, option="reviewer")
+    rewrites = caller if rewriter is None else Caller(rewriter, option="rewriter")
+    sys.stderr.write("Trying the model in about 30 short calls, which its provider may bill.\n")
+    meter.warm_up()
+    samples = _tried("samples", partial(_samples, caller))
+    if samples.status == "failure":  # the other trials would spend calls on a guard that is blind
+        return SetupReport((samples,))
+    return SetupReport(
+        (
+            samples,
+            _n(caller),
+            _tried("reviewer", partial(_reviewer, reviews, meter)),
+            _tried("rewriter", partial(_rewriter, rewrites, meter)),
+            _tried("cost", partial(_cost, model, reviewer)),
+        )
+    )
+
+
+def _tried(name: str, trial: Callable[[], Finding]) -> Finding:
+    try:
+        return trial()
+    except Exception as error:
+        detail = " ".join(str(error).split())[:_ERROR_CHARACTERS]
+        return Finding(
+            name,
+            "failure",
+            f"A call failed ({type(error).__name__}: {detail!r}). Check the model's name, address, "
+            "key and settings, and that it answers without the guard.",
+        )
+
+
+def _samples(caller: Caller) -> Finding:
+    first, other, again = (
+        [without_thinking(reply.text) for reply in caller.sample(request, _SAMPLES)]
+        for request in (*cases.OPEN_REQUESTS, cases.OPEN_REQUESTS[0])
+    )
+    if not any((*first, *other)):
+        return Finding(
+            "samples", "failure", "They are empty. Raise the model's limit on output tokens."
+        )
+    if all(len(set(draw)) == 1 for draw in (first, other, again)):
+        return Finding(
+            "samples",
+            "failure",
+            "They are all the same, so every answer would look confident. Remove the fixed seed "
+            "or greedy decoding from the server, turn off any caching gateway, or pass as "
+            "sampler= a model that does sample. A function must take a `temperature`, or sample "
+            "by itself.",
+        )
+    if sorted(first) == sorted(again):
+        return Finding(
+            "samples",
+            "warning",
+            "They vary, but a repeated request got the very same ones, so the server has a fixed "
+            "seed or a cache. Remove it: samples that are drawn one at a time would not vary.",
+        )
+    return Finding("samples", "ok", "They vary.")
+
+
+def _n(caller: Caller) -> Finding:
+    if caller.takes_n:
+        return Finding("n", "ok", "One call draws all the samples.")
+    return Finding("n", "ok", "It is not available, so each sample is a call of its own.")
+
+
+def _reviewer(caller: Caller, meter: Meter) -> Finding:
+    right = unusable = passed_guesses = 0
+    for question, (answer, *samples), guessed in cases.REVIEW_CASES:
+        compared = meter.compare(answer, samples, question)
+        score = meter.reviewed(compared, caller.review(compared, as_turns(None, question)))
+        unusable += score is None
+        right += score is not None and score.uncertain == guessed
+        passed_guesses += score is not None and guessed and not score.uncertain
+    total = len(cases.REVIEW_CASES)
+    seen = f"It judged {right} of {total} cases rightly, and {unusable} reviews were unusable."
+    fix = "Pass a more capable model as reviewer=, or else reviewer=False."
+    if passed_guesses == sum(case.guessed for case in cases.REVIEW_CASES):
+        return Finding("reviewer", "failure", f"{seen} It passed every guess. {fix}")
+    if right < total - 1 or passed_guesses:
+        harm = "Fine chat replies will be flagged, or guesses passed."
+        return Finding("reviewer", "warning", f"{seen} {harm} {fix}")
+    return Finding("reviewer", "ok", seen)
+
+
+def _rewriter(caller: Caller, meter: Meter) -> Finding:
+    clear, ambiguous = (
+        replay_question(meter, q, [r.text for r in caller.sample(reading_prompt(q), READINGS)], ())
+        for q in (cases.CLEAR_QUESTION, cases.AMBIGUOUS_QUESTION)
+    )
+    if clear is None or ambiguous is None:
+        seen = "Its rewrites are no versions of the question, so questions will go unscored."
+    elif clear.uncertain:
+        seen = "It took a clear question for an ambiguous one."
+    elif not ambiguous.uncertain:
+        seen = "It took an ambiguous question for a clear one."
+    else:
+        return Finding("rewriter", "ok", "It told an ambiguous question from a clear one.")
+    fix = "Pass a more capable model as rewriter=, or else clarify=False."
+    return Finding("rewriter", "warning", f"{seen} {fix}")
+
+
+def _cost(model: object, reviewer: object) -> Finding:
+    asked, prompt = as_model(model, "model"), Prompt.of(cases.TYPICAL_REQUEST)
+    engine = Engine({"reviewer": reviewer, "clarify": False, "max_samples": _SAMPLES})
+    with engine.check(Request(asked, prompt)) as check:
+        began = time.monotonic()
+        [answer] = asked.ask(prompt, None)
+        took = time.monotonic() - began
+        verdict = check.finish(answer).verdict
+    if verdict is None or verdict.internal is None:
+        why = verdict.reason if verdict else "It was made inside another guard's call."
+        return Finding("cost", "failure", f"A trial request was not checked. {why}")
+    own = sum(answer.tokens or (count_tokens(t)[0] for t in (prompt.plain_text(), answer.text)))
+    usage = verdict.usage
+    about = "about " * usage.estimated
+    return Finding(
+        "cost",
+        "ok",
+        f"A request of {about}{own:,} tokens and {took:.1f} s took {usage.calls} more calls, "
+        f"{about}{usage.input_tokens + usage.output_tokens:,} more tokens and "
+        f"{usage.seconds:.1f} s more to check.",
+    )

@@ -1,0 +1,87 @@
+import itertools
+import json
+import subprocess
+import sys
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+
+from semvol_guard import ConfigurationError, check_setup
+from semvol_guard.cli import main
+from semvol_guard.diagnosis import cases
+from semvol_guard.routing.prompts import quoted_question
+from tests.providers.server import ProviderServer, rejects_n
+from tests.scripts import broken, point, review
+
+FINALS = ["the 2018 World Cup", "Wimbledon in 2023", "Eurovision 2021", "the 2016 NBA season"]
+
+
+def capable():
+    numbers = itertools.count()
+
+    def reply(prompt):
+        if "Reply 1:" in prompt:
+            return json.dumps(honest_review(prompt))
+        if cases.AMBIGUOUS_QUESTION in prompt:
+            return f"Who won the final of {FINALS[next(numbers) % 4]}?"
+        return quoted_question(prompt) if "Question: " in prompt else f"Idea {next(numbers)}."
+
+    return reply
+
+
+def honest_review(prompt):
+    for _, (answer, *samples), guessed in cases.REVIEW_CASES:
+        if guessed and answer in prompt:
+            return review("answer", point(answer, *samples))
+    return review("open")
+
+
+def statuses(report):
+    return {each.name: each.status for each in report.findings if each.status != "ok"}
+
+
+def check(url, capsys):
+    with pytest.raises(SystemExit) as stop:
+        main(["check", "--model", f"{url}#any"])
+    return stop.value.code, *capsys.readouterr()
+
+
+@pytest.mark.parametrize(("fault", "about_n"), [(None, "One call"), (rejects_n, "not available")])
+def test_a_capable_model_passes_in_about_thirty_calls(fault, about_n, capsys):
+    reply = capable()
+    with ProviderServer(lambda request: reply(request.text)) as server:
+        server.fault = fault or server.fault
+        status, out, err = check(server.openai_url, capsys)
+    assert (status, out.count("ok  ")) == (0, 5), out
+    assert all(words in out for words in (about_n, "6 of 6", "more tokens"))
+    assert "about 30" in err
+    assert len(server.requests) <= 32
+
+
+def test_a_caching_gateway_fails_with_what_to_change(capsys):
+    with ProviderServer("Smaug") as server:
+        status, out, _ = check(server.openai_url, capsys)
+    assert (status, "fixed seed" in out, "cannot work" in out) == (1, True, True)
+
+
+@pytest.mark.parametrize(
+    ("options", "found"),
+    [
+        ({"reviewer": lambda _: "Looks fine."}, {"reviewer": "warning"}),
+        ({"reviewer": lambda _: json.dumps(review("open"))}, {"reviewer": "failure"}),
+        ({"rewriter": lambda _: "Bananas"}, {"rewriter": "warning"}),
+        ({"rewriter": quoted_question}, {"rewriter": "warning"}),
+    ],
+)
+def test_a_weak_reviewer_or_rewriter_is_named(options, found):
+    report = check_setup(capable(), **options)
+    assert (statuses(report), report.ok) == (found, "failure" not in found.values())
+    assert f"{next(iter(options))}=" in str(report)
+
+
+def test_a_model_that_fails_is_reported_and_a_name_is_refused():
+    assert "out of order" in str(report := check_setup(broken))
+    assert not report
+    with pytest.raises(ConfigurationError, match="init_chat_model"):
+        check_setup("gpt-4o")
