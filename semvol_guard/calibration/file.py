@@ -128,6 +128,26 @@ class Calibration:
         )
 
 
+def uses_review(reviewer: object, meter: Meter, calibration: Calibration | None) -> bool:
+    """Whether answers are reviewed. A calibration's thresholds hold only as it was made."""
+    asked_for = reviewer is not None and reviewer is not False
+    if asked_for:
+        meter.require_reviews()
+    if calibration is None or not (calibration.answers or calibration.is_outdated(meter)):
+        return meter.takes_review and reviewer is not False
+    if calibration.reviewed and reviewer is False:
+        raise ConfigurationError(
+            "The calibration was made from reviewed rows, and reviewer=False (--no-review) turns "
+            "the review off. Drop that option, or calibrate with it too."
+        )
+    if asked_for and not calibration.reviewed and not calibration.is_outdated(meter):
+        logger.warning(
+            "The calibration was made with no review, so the reviewer is not used. Run "
+            "`semvol-guard calibrate` again with --reviewer."
+        )
+    return calibration.reviewed
+
+
 def _dump_part(part: Part | None) -> dict[str, Any] | None:
     if part is None:
         return None

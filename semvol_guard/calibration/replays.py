@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from semvol_guard.scoring.result import Score
 from semvol_guard.scoring.scorer import Meter
 from semvol_guard.scoring.stopping import first_draw, next_draw
 
@@ -50,9 +51,20 @@ def trace(
     question: str | None,
     min_samples: int,
     max_samples: int,
+    fields: Sequence[str] = (),
+    known: Score | None = None,
 ) -> list[Span]:
-    """The outcomes of `stopping.replay` over all thresholds. Each prefix is scored once."""
-    look = cache(lambda count: meter.answers(answer, samples[:count], question))
+    """The outcomes of `stopping.replay` over all thresholds.
+
+    Each prefix is scored once, or not at all if its score is `known`.
+    """
+
+    @cache
+    def look(count: int) -> Score:
+        if known and len(known.samples) == count:
+            return known
+        return meter.unreviewed(meter.compare(answer, samples[:count], question, fields))
+
     drawn = first_draw(meter, min_samples, max_samples)
     first = look(min(drawn, len(samples)))
 

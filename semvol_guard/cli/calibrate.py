@@ -17,7 +17,10 @@ from semvol_guard.cli.options import (
     FORMATS,
     ColumnOption,
     EmbedderOption,
+    NoReviewOption,
+    ReviewerOption,
     ScorerOption,
+    chosen_reviewer,
     named_columns,
 )
 
@@ -56,6 +59,8 @@ def command(
     embedder: EmbedderOption = None,
     min_samples: Annotated[int, typer.Option(metavar="N", help="The guard's min_samples.")] = 3,
     max_samples: Annotated[int, typer.Option(metavar="N", help="The guard's max_samples.")] = 20,
+    reviewer: ReviewerOption = None,
+    no_review: NoReviewOption = False,
     column: ColumnOption = None,
 ) -> None:
     """Choose the guard's thresholds and fit its probabilities on recorded rows."""
@@ -74,13 +79,19 @@ def command(
             embedder=embedder,
             min_samples=min_samples,
             max_samples=max_samples,
+            reviewer=chosen_reviewer(reviewer, no_review),
         )
     calibration.save(out)
     if calibration.answers is not None:
         emit("\n".join(_summary(calibration.answers, "Answers", "wrong", "samples")))
     if calibration.questions is not None:
         emit("\n".join(_summary(calibration.questions, "Questions", "ambiguous", "rewrites")))
-    tell(f"Wrote {out}. Use it as guard(model, calibration={out!r}).")
+    own = f", embedder={embedder!r}" if embedder else ""
+    tell(f"Wrote {out}. Use it as guard(model, calibration={out!r}{own}).")
+    if calibration.reviewed:
+        tell("It is for reviewed answers. If another model reviewed them, pass that as reviewer=.")
+    elif calibration.answers is not None and scorer == "default" and not no_review:
+        tell("No row has a usable review, so that guard makes none. --reviewer MODEL adds them.")
 
 
 def _check_destination(out: str, files: list[str]) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Sequence
+from typing import Literal
 
 from langchain_core.documents import Document
 
@@ -19,12 +20,19 @@ _MESSAGE_CHARACTERS = 500
 class Chat:
     """The named model under a guard with the default options."""
 
-    def __init__(self, model: str, documents: Sequence[Document], stronger: Sequence[str]) -> None:
+    def __init__(
+        self,
+        model: str,
+        documents: Sequence[Document],
+        stronger: Sequence[str],
+        reviewer: str | Literal[False] | None = None,
+    ) -> None:
         self._name = model
         self._model = guard(
             load_model(model),
             retriever=functools.partial(search, documents) if documents else None,
             escalate_to=[load_model(name) for name in stronger] or None,
+            reviewer=load_model(reviewer) if isinstance(reviewer, str) else reviewer,
         )
 
     def ask(self, question: str) -> tuple[str, Verdict]:

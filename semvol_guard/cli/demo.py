@@ -57,10 +57,11 @@ SCENES = (
 _OPENING = f"""\
 A real model, {SMALL}, answers under this guard:
 
-    guard(model, retriever=passages, escalate_to=flan_t5_base)
+    guard(model, retriever=passages, escalate_to=flan_t5_base, reviewer=False)
 
 The guard asks the model again a few times and scores how far the answers \
-scatter, from 0 (all agree) to 1. Nothing is scripted, so each run differs."""
+scatter, from 0 (all agree) to 1. Nothing is scripted, so each run differs. \
+This model is too small to review its answers, so their words are compared."""
 
 _CLOSING = """\
 Now try your own model and files:
@@ -105,6 +106,6 @@ def load_chat() -> Chat:
         for source, texts in PASSAGES.items()
         for text in texts
     ]
-    chat = Chat(SMALL, documents, [STRONGER])
+    chat = Chat(SMALL, documents, [STRONGER], reviewer=False)
     warm_up()
     return chat

@@ -11,7 +11,10 @@ from semvol_guard.cli.console import emit, printable, tell
 from semvol_guard.cli.options import (
     ColumnOption,
     EmbedderOption,
+    NoReviewOption,
+    ReviewerOption,
     ScorerOption,
+    chosen_reviewer,
     named_columns,
 )
 
@@ -51,6 +54,8 @@ def command(
     embedder: EmbedderOption = None,
     min_samples: Annotated[int, typer.Option(metavar="N", help="As the guard has it.")] = 3,
     max_samples: Annotated[int, typer.Option(metavar="N", help="As the guard has it.")] = 20,
+    reviewer: ReviewerOption = None,
+    no_review: NoReviewOption = False,
     column: ColumnOption = None,
 ) -> None:
     """Measure how well wrong answers and ambiguous questions are found, beside the baselines."""
@@ -72,6 +77,7 @@ def command(
             ablate=ablate or bool(ablate_embedder),
             ablate_embedders=ablate_embedder or EMBEDDERS,
             report=report,
+            reviewer=chosen_reviewer(reviewer, no_review),
             columns=named_columns(column),
             on_progress=on_progress,
         )

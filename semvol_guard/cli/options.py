@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -20,6 +20,21 @@ EmbedderOption = Annotated[
         help="A sentence-transformers model's name or folder.",
         show_default="MiniLM",
     ),
+]
+ReviewerOption = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="A model to make the reviews that rows lack."),
+]
+OwnReviewerOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME",
+        help="The model that finds where an answer and its samples conflict.",
+        show_default="--model",
+    ),
+]
+NoReviewOption = Annotated[
+    bool, typer.Option("--no-review", help="Use no reviews: the local score alone decides.")
 ]
 ColumnOption = Annotated[
     list[str] | None,
@@ -40,3 +55,10 @@ def named_columns(options: list[str] | None) -> dict[str, str]:
         if columns.setdefault(role, name) != name:
             raise InputError(f"--column gives two names for {role}. Keep one.")
     return columns
+
+
+def chosen_reviewer(reviewer: str | None, no_review: bool) -> str | Literal[False] | None:
+    """The two flags as the functions' `reviewer`."""
+    if no_review and reviewer is not None:
+        raise InputError("--reviewer and --no-review contradict each other. Give one.")
+    return False if no_review else reviewer

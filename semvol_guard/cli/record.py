@@ -7,7 +7,14 @@ from typing import Annotated, Literal
 import typer
 
 from semvol_guard.cli.console import tell
-from semvol_guard.cli.options import FORMATS, ColumnOption, named_columns
+from semvol_guard.cli.options import (
+    FORMATS,
+    ColumnOption,
+    NoReviewOption,
+    OwnReviewerOption,
+    chosen_reviewer,
+    named_columns,
+)
 
 
 def command(
@@ -53,6 +60,8 @@ def command(
         typer.Option(metavar="N", help="Only this many questions, from all over the file."),
     ] = None,
     concurrency: Annotated[int, typer.Option(metavar="N", help="Most calls at once.")] = 8,
+    reviewer: OwnReviewerOption = None,
+    no_review: NoReviewOption = False,
     column: ColumnOption = None,
 ) -> None:
     """Record a model's answers and samples, to evaluate and calibrate on. Run again to resume."""
@@ -71,6 +80,7 @@ def command(
             label=label,
             limit=limit,
             concurrency=concurrency,
+            reviewer=chosen_reviewer(reviewer, no_review),
             columns=named_columns(column),
             on_progress=on_progress,
         )

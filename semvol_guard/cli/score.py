@@ -13,7 +13,10 @@ from semvol_guard.cli.options import (
     FORMATS,
     ColumnOption,
     EmbedderOption,
+    NoReviewOption,
+    ReviewerOption,
     ScorerOption,
+    chosen_reviewer,
     named_columns,
 )
 
@@ -31,6 +34,8 @@ def command(
     calibration: Annotated[
         str | None, typer.Option(metavar="FILE", help="Use its thresholds and add probabilities.")
     ] = None,
+    reviewer: ReviewerOption = None,
+    no_review: NoReviewOption = False,
     column: ColumnOption = None,
 ) -> None:
     """Score recorded answers or questions, printing one JSON line for each row."""
@@ -41,11 +46,13 @@ def command(
 
     meter = Meter(scorer, embedder)
     calibrated = None if calibration is None else Calibration.load(calibration)
-    score_row = RowScorer(meter, samples, adaptive, calibrated)
+    score_row = RowScorer(
+        meter, samples, adaptive, calibrated, chosen_reviewer(reviewer, no_review)
+    )
     if calibrated is not None and meter.adaptive and not adaptive:
         tell("A calibration is for the samples that the guard draws. --adaptive uses just those.")
     with counted(read_rows(file, named_columns(column)), shown=not sys.stdout.isatty()) as rows:
-        for score in map(score_row, rows):
+        for score in score_row.each(rows):
             line = {
                 "score": score.value if score else None,
                 "uncertain": score.uncertain if score else None,
@@ -53,4 +60,6 @@ def command(
             }
             if calibrated is not None:
                 line["probability"] = score.probability if score else None
+            found = score.to_dict() if score else {"kind": None, "reviewed": False, "disputes": []}
+            line |= {name: found[name] for name in ("kind", "reviewed", "disputes")}
             emit(json.dumps(line))

@@ -16,6 +16,14 @@ from semvol_guard.scoring.result import Score
 _NARROWEST, _WIDEST = 40, 100
 _LABEL_WIDTH = 10
 _MOST_GROUPS = 4
+_KINDS = {
+    "answer": "an answer",
+    "open": "an open reply, one of many valid ones",
+    "unknown": "the model says that it does not know",
+    "uncovered": "the model says that its material does not cover this",
+    "question": "a question back to the user",
+    "refusal": "a refusal",
+}
 _STEPS = {"pass": "Model", "retrieve": "Retrieve", "escalate": "Escalate"}
 
 
@@ -64,6 +72,17 @@ class Transcript:
         else:
             self._row("", _score(attempt.score, "sure", "unsure"))
             self._groups(attempt.score)
+            self._findings(attempt.score, attempt.answer)
+
+    def _findings(self, score: Score, answer: str) -> None:
+        if score.reviewed or score.kind != "answer":
+            self._row("", _text("reviewed: " * score.reviewed + _KINDS[score.kind], "dim"))
+        for dispute in score.disputes:
+            # The groups above already set a whole answer against its rivals.
+            if score.reviewed or dispute.text != answer.strip():
+                others = " | ".join(dispute.others) or "no sample backs it"
+                against = _text(" against " if dispute.others else ": ", "dim")
+                self._row("In doubt", _line(dispute.text) + against + _line(others))
 
     def _groups(self, score: Score) -> None:
         for group in score.groups[:_MOST_GROUPS]:

@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
-from semvol_guard._errors import ConfigurationError, InputError
+from semvol_guard._errors import InputError
 from semvol_guard.calibration.file import Calibration, Part
 from semvol_guard.calibration.fitting import Goal, Kind, fit_part
 from semvol_guard.calibration.questions import trace_question
-from semvol_guard.calibration.replays import Replays, Span, trace
-from semvol_guard.evaluation.row_scoring import blaming, on_scale
-from semvol_guard.files.rows import Row, Source, read_rows
-from semvol_guard.scoring.limits import MAX_SAMPLES
+from semvol_guard.calibration.replays import Replays, Span
+from semvol_guard.evaluation.reviews import Look, Reviews
+from semvol_guard.evaluation.row_scoring import on_scale
+from semvol_guard.files.rows import Source, blaming, read_rows
+from semvol_guard.scoring.sample_counts import check_sample_counts
 from semvol_guard.scoring.scorer import Meter, Scorer
 
 logger = logging.getLogger(__name__)
@@ -38,6 +39,7 @@ def calibrate(
     embedder: object = None,
     min_samples: int = 3,
     max_samples: int = 20,
+    reviewer: object = None,
     columns: Mapping[str, str] | None = None,
 ) -> Calibration:
     """Choose thresholds for answers and for questions, and fit their probabilities.
@@ -49,24 +51,41 @@ def calibrate(
         flag_rate: Instead, flag at most this share of the rows.
         max_error: Instead, with 90% confidence at most this share of passed answers is wrong.
         scorer, embedder, min_samples, max_samples: Those of the guard that will use the result.
+        reviewer: A model, a function or a model's name, to make the reviews that rows lack. By
+            default only stored reviews are used, and `False` sets those aside too.
         columns: Your own name for the column of some roles, such as `{"label": "Verdict"}`.
 
     Raises:
-        InputError: A row is bad, rows or labels are too few, or they cannot support `max_error`.
+        InputError: A row is bad, rows or labels are too few, only some
+            reviews are there, or they cannot support `max_error`.
         ConfigurationError: An option is impossible.
     """
     goal, meter = Goal(target, flag_rate, max_error), Meter(scorer, embedder)
-    _check_counts(min_samples, max_samples)
+    check_sample_counts(min_samples, max_samples)
     if not sources:
         raise InputError("Give calibrate a recording's path, or its rows.")
     kinds: dict[Kind, _Scored] = {}
-    for row in (row for source in sources for row in read_rows(source, columns)):
-        scored = kinds.setdefault(row.kind, _Scored())
-        if spans := _spans(meter, row, min_samples, max_samples):
+    reviews, outcomes, finals = Reviews(meter, reviewer), set[str](), {}
+    rows = (row for source in sources for row in read_rows(source, columns))
+    for look in reviews.looks(rows, min_samples):
+        scored = kinds.setdefault(look.row.kind, _Scored())
+        outcomes.add(look.review)
+        if final := look.final_spans(min_samples):
+            finals[len(scored.spans)] = final
+        # Only the last row tells whether the file counts as reviewed, so both outcomes are kept.
+        spans = (
+            final
+            if look.review == "usable"
+            else _local_spans(meter, look, min_samples, max_samples)
+        )
+        if spans:
             scored.spans.append(spans)
-            scored.labels.append(row.label)
+            scored.labels.append(look.row.label)
         else:
             scored.unscored += 1
+    if reviewed := reviews.were_used(outcomes):
+        for at, final in finals.items():
+            kinds["answers"].spans[at] = final
     if max_error is not None and "answers" not in kinds:
         raise InputError("--max-error is a promise about answers, and no row has 'samples'.")
     parts = _fit(kinds, goal)
@@ -78,23 +97,15 @@ def calibrate(
         max_samples=max_samples,
         answers=parts.get("answers"),
         questions=parts.get("questions"),
+        reviewed=reviewed and "answers" in parts,
     )
 
 
-def _check_counts(fewest: int, most: int) -> None:
-    if type(fewest) is not int or type(most) is not int or not 1 <= fewest <= most <= MAX_SAMPLES:
-        raise ConfigurationError(
-            f"min_samples and max_samples must be whole numbers from 1 to {MAX_SAMPLES}, the "
-            f"first no higher than the second, not {fewest!r} and {most!r}."
-        )
-
-
-def _spans(meter: Meter, row: Row, min_samples: int, max_samples: int) -> list[Span]:
-    with blaming(row):
-        row = on_scale(meter, row, max_samples)
+def _local_spans(meter: Meter, look: Look, min_samples: int, max_samples: int) -> list[Span]:
+    with blaming(look.row):
+        row = on_scale(meter, look.row, max_samples)
         if row.samples:
-            question = row.question or None
-            return trace(meter, row.answer, row.samples, question, min_samples, max_samples)
+            return replace(look, row=row).local_spans(meter, min_samples, max_samples)
         return trace_question(meter, row.question, row.rewrites, row.rewrite_answers, max_samples)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import statistics
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -18,11 +19,11 @@ from semvol_guard.core.progress import OnProgress, tracked
 from semvol_guard.evaluation import ablation, methods, metrics
 from semvol_guard.evaluation.gaussian import QuantilePlot, gaussian_r2, quantile_plot
 from semvol_guard.evaluation.methods import Method
-from semvol_guard.evaluation.results import Ablation, GaussianCheck, Result, Section
-from semvol_guard.evaluation.row_scoring import blaming
-from semvol_guard.evaluation.score_cache import Memo
-from semvol_guard.files.rows import Row
+from semvol_guard.evaluation.results import Ablation, GaussianCheck, Result, ReviewCounts, Section
+from semvol_guard.evaluation.reviews import Look, Reviews
+from semvol_guard.files.rows import Row, blaming
 from semvol_guard.recording.asking import Asker
+from semvol_guard.recording.memo import Memo
 from semvol_guard.scoring.scorer import Meter
 
 K = TypeVar("K")
@@ -49,6 +50,7 @@ class Findings:
     data: Labelled
     by_samples: Sequence[Ablation]
     quantile_plots: Sequence[QuantilePlot]
+    looks: Sequence[Look]
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,7 @@ class Comparison:
     min_samples: int
     max_samples: int
     target: Literal["f1", "accuracy"]
+    reviews: Reviews
     nli: bool
     asker: Asker | None
     keeps_replies: bool
@@ -70,10 +73,13 @@ class Comparison:
     def run(self, data: Labelled) -> Findings:
         """Compare the methods on one set of rows."""
         rows, labels, meter = data.rows, data.labels, self.meter
-        variants = self._variants(rows)
+        variants, looks = self._variants(rows), self._looks(data)
+        look_at = {id(look.row): look for look in looks}
+        outcomes = Counter(look.review for look in looks)
+        reviewed = "off" not in outcomes and self.reviews.were_used(set(outcomes))
         measures: dict[Any, Callable[[Row], Any]] = {
             "guard": lambda row: methods.guard_outcomes(
-                meter, row, self.min_samples, self.max_samples
+                meter, look_at[id(row)], self.min_samples, self.max_samples
             ),
             "all": methods.with_all(partial(methods.own_score, meter)),
             "paper": methods.with_all(partial(methods.paper_score, meter)),
@@ -83,7 +89,10 @@ class Comparison:
         what = f"Scoring {len(rows):,} {rows[0].kind} of {data.source}."
         columns = self._columns(rows, measures | variants, what)
         not_run: dict[str, str] = {}
-        compared = [*self._own(rows, columns), *self._baselines(rows, not_run)]
+        compared = [
+            *self._own(rows, columns, looks if reviewed else ()),
+            *self._baselines(rows, not_run),
+        ]
         varied = [Ablation(*key, float(roc_auc_score(labels, columns[key]))) for key in variants]
         varied += self._other_embedders(data, not_run)
         plots = [plot for plot in columns["gaussian"] if plot is not None]
@@ -100,8 +109,20 @@ class Comparison:
             not_run=not_run,
             ablations=tuple(varied) if self.ablate else (),
             gaussian=_gaussian_check(plots),
+            reviews=None
+            if "off" in outcomes
+            else ReviewCounts(
+                len(rows) - outcomes["needless"], outcomes["usable"], outcomes["unusable"]
+            ),
         )
-        return Findings(section, data, [a for a in varied if a.setting == "n"], plots)
+        return Findings(section, data, [a for a in varied if a.setting == "n"], plots, looks)
+
+    def _looks(self, data: Labelled) -> list[Look]:
+        looks = self.reviews.looks(data.rows, self.min_samples)
+        name = self.reviews.reviewer_name
+        tell = self.tell if name and data.rows[0].samples else None
+        what = f"Reviews of {data.source} by {name}: up to {len(data.rows):,} calls."
+        return list(tracked(looks, what, len(data.rows), tell))
 
     def _variants(self, rows: Sequence[Row]) -> ablation.Variants:
         variants = ablation.by_samples(self.meter, rows) if self.ablate or self.plots else {}
@@ -120,13 +141,21 @@ class Comparison:
                     columns[key].append(measure(row))
         return columns
 
-    def _own(self, rows: Sequence[Row], columns: Mapping[Any, list[Any]]) -> Iterator[Method]:
-        meter, guard = self.meter, Replays.of(columns["guard"])
+    def _own(
+        self, rows: Sequence[Row], columns: Mapping[Any, list[Any]], reviewed: Sequence[Look]
+    ) -> Iterator[Method]:
+        meter = self.meter
+        guard = local = Replays.of(columns["guard"])
+        if reviewed:
+            both = zip(reviewed, columns["guard"], strict=True)
+            guard = Replays.of([look.final_spans(self.min_samples) or own for look, own in both])
         preset = meter.threshold if rows[0].kind == "answers" else meter.ambiguity_threshold
         if preset is not None:
             yield Method(f"{meter.name}, as shipped", guard, preset)
         if meter.adaptive:
             yield Method(f"{meter.name}, calibrated", guard)
+            if reviewed:
+                yield Method(f"{meter.name}, no review", local, preset)
             yield Method(f"{meter.name}, all samples", Replays.of(columns["all"]))
         yield Method("paper", Replays.of(columns["paper"]))
         yield Method("lexical similarity", Replays.of(columns["lexical"]))

@@ -16,9 +16,11 @@ from semvol_guard.evaluation import ablation, judging
 from semvol_guard.evaluation.comparing import Comparison, Labelled
 from semvol_guard.evaluation.methods import drawn
 from semvol_guard.evaluation.results import Evaluation
+from semvol_guard.evaluation.reviews import Reviews
 from semvol_guard.files.rows import Row, Source, read_rows
 from semvol_guard.files.unpacking import source_name, suffix_of
 from semvol_guard.recording.asking import Asker
+from semvol_guard.scoring.sample_counts import check_sample_counts
 from semvol_guard.scoring.scorer import Meter, Scorer
 
 _log = logging.getLogger(__name__)
@@ -41,6 +43,7 @@ def evaluate(
     ablate: bool = False,
     ablate_embedders: Sequence[object] = ablation.EMBEDDERS,
     report: str | os.PathLike[str] | None = None,
+    reviewer: object = None,
     columns: Mapping[str, str] | None = None,
     on_progress: OnProgress | None = None,
 ) -> Evaluation:
@@ -54,6 +57,8 @@ def evaluate(
         model: Ask this model for p(True) and directly, `concurrency` calls at a time.
         ablate: Also vary the samples, the dimensions and the embedder (to `ablate_embedders`).
         report: Write an HTML page of plots and misses here.
+        reviewer: A model, a function or a model's name, to make the reviews that rows lack. By
+            default only stored reviews are used, and `False` sets those aside too.
         columns: Your own name for the column of some roles, such as `{"label": "Verdict"}`.
         on_progress: Called with a description, the rows done and their total.
 
@@ -71,6 +76,7 @@ def evaluate(
         min_samples=min_samples,
         max_samples=max_samples,
         target=target,
+        reviews=Reviews(meter, reviewer, concurrency),
         nli=nli,
         asker=None if model is None else Asker(model, concurrency, judging.TOP_LOGPROBS),
         # Two objects may differ and have one name, so only a name says whose replies they are.
@@ -98,15 +104,11 @@ def _check(sources: Sequence[Source], target: str, least: int, most: int, concur
         raise ConfigurationError("Give at least one file, or a list of rows, to evaluate.")
     if target not in ("f1", "accuracy"):
         raise ConfigurationError(f"target must be 'f1' or 'accuracy', not {target!r}.")
-    for name, value in (
-        ("min_samples", least),
-        ("max_samples", most),
-        ("concurrency", concurrency),
-    ):
-        if type(value) is not int or value < 1:
-            raise ConfigurationError(f"{name} must be a whole number above 0, not {value!r}.")
-    if least > most:
-        raise ConfigurationError(f"min_samples ({least}) must be at most max_samples ({most}).")
+    check_sample_counts(least, most)
+    if type(concurrency) is not int or concurrency < 1:
+        raise ConfigurationError(
+            f"concurrency must be a whole number above 0, not {concurrency!r}."
+        )
 
 
 def _check_report(report: str | os.PathLike[str], sources: Sequence[Source]) -> None:

@@ -10,13 +10,14 @@ from dataclasses import dataclass
 
 from semvol_guard._errors import SemvolError
 from semvol_guard.calibration.questions import READINGS, trace_question
-from semvol_guard.calibration.replays import Replays, Span, fixed_span, trace
+from semvol_guard.calibration.replays import Replays, Span, fixed_span
 from semvol_guard.core.progress import OnProgress, tracked
 from semvol_guard.evaluation import judging
-from semvol_guard.evaluation.score_cache import Memo
+from semvol_guard.evaluation.reviews import Look, compared
 from semvol_guard.files.rows import Row
 from semvol_guard.files.values import is_blank
 from semvol_guard.recording.asking import Asker
+from semvol_guard.recording.memo import Memo
 from semvol_guard.scoring.answers.baselines import lexical_similarity, semantic_entropy
 from semvol_guard.scoring.answers.entailment import NLI_MODEL
 from semvol_guard.scoring.scorer import PAPER_ANSWER_DIMS, PAPER_QUESTION_DIMS, Meter
@@ -49,7 +50,7 @@ def drawn(row: Row) -> tuple[str, ...]:
 def own_score(meter: Meter, row: Row, n: int | None = None) -> float:
     """The scorer's value on the first `n` samples or rewrites."""
     if row.kind == "answers":
-        return meter.answers(row.answer, row.samples[:n], row.question or None).value
+        return meter.unreviewed(compared(meter, row, n)).value
     return meter.readings(row.question, row.rewrites[:n], row.rewrite_answers[:n] or None).value
 
 
@@ -59,10 +60,11 @@ def paper_score(meter: Meter, row: Row, n: int | None = None, dims: int | None =
     return semantic_volume(meter.embedder.embed(drawn(row)[:n]), dims or usual)
 
 
-def guard_outcomes(meter: Meter, row: Row, min_samples: int, max_samples: int) -> list[Span]:
-    """What the guard would make of a row, drawing no more than it does in service."""
+def guard_outcomes(meter: Meter, look: Look, min_samples: int, max_samples: int) -> list[Span]:
+    """What a guard with no review would make of a row, drawing no more than it does in service."""
+    row = look.row
     if row.kind == "answers":
-        return trace(meter, row.answer, row.samples, row.question or None, min_samples, max_samples)
+        return look.local_spans(meter, min_samples, max_samples)
     spans = trace_question(meter, row.question, row.rewrites, row.rewrite_answers, max_samples)
     # The guard never asks about a question that it cannot score.
     return spans or fixed_span(0.0, min(READINGS, len(row.rewrites)))

@@ -64,6 +64,27 @@ class GaussianCheck:
 
 
 @dataclass(frozen=True)
+class ReviewCounts:
+    """How many answers a guard would review, and of those, how many have a review of each sort."""
+
+    needed: int
+    usable: int
+    unusable: int
+
+    def summary(self) -> str:
+        """A sentence for the reader of the table."""
+        if self.usable:
+            return (
+                f"{self.needed:,} took a review, a call beyond the samples; {self.unusable:,} of "
+                'those reviews were unusable. Compare "as shipped" with "no review".'
+            )
+        return (
+            f"A guard would review {self.needed:,}, and none has a usable review, so these figures "
+            "are for reviewer=False. --reviewer MODEL makes reviews."
+        )
+
+
+@dataclass(frozen=True)
 class Section:
     """The answers, or the questions, of one file.
 
@@ -72,6 +93,7 @@ class Section:
         tuning_rows: On which thresholds were chosen, for the best `target`.
         results: By the method's name.
         not_run: The reason for each method that could not run.
+        reviews: `None` for questions, or where the review is off.
     """
 
     source: str
@@ -85,6 +107,7 @@ class Section:
     not_run: dict[str, str]
     ablations: tuple[Ablation, ...]
     gaussian: GaussianCheck | None
+    reviews: ReviewCounts | None = None
 
     def summary(self) -> list[str]:
         """The sentences to read before the table."""
@@ -93,6 +116,7 @@ class Section:
         return [
             f"{self.rows:,} {self.kind}, {self.positives:,} {bad} "
             f"({self.positives / self.rows:.0%}).{left_out}",
+            *([self.reviews.summary()] if self.reviews and self.reviews.needed else []),
             f"Fitted thresholds have the best {self.target.replace('f1', 'F1')} on "
             f"{self.tuning_rows} rows. Accuracy, F1 and flagged are of the other "
             f"{self.rows - self.tuning_rows:,}.",

@@ -81,7 +81,9 @@ ROWS: Roles = {
     "rewrite_answers": ("rewrite_answers",),
     "label": ("label", "(is|answer|response)_(correct|wrong)"),
     "references": ("references", "reference", "ground_truth", "reference_answer"),
-    "context": ("(inputs?_)?messages", *_CONTEXT),
+    "context": (*_CONTEXT, "(inputs?_)?messages"),
+    "fields": ("fields",),
+    "review": ("review",),
 }
 
 _NUMBER = re.compile(r"s?_?(\d{1,6})$")

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import json
 import logging
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Literal, TypeVar
@@ -36,6 +37,8 @@ class Row:
         answer: Empty if the row has none.
         label: 1 for a wrong answer or an ambiguous question, 0 for the opposite.
         context: What the model saw besides the question: a text, or messages.
+        fields: The fields of a structured answer that count, if not all do.
+        review: What a reviewer wrote of the answer and its first samples.
         line: Where the row starts in its file, or its place among rows given in Python.
         where: Names the row in a message, as in "rows.csv, line 7".
         extra: The other fields.
@@ -49,6 +52,8 @@ class Row:
     label: int | None = None
     references: tuple[str, ...] = ()
     context: str | Sequence[Mapping[str, str]] = ""
+    fields: tuple[str, ...] = ()
+    review: Mapping[str, Any] | None = None
     line: int = 0
     where: str = "row"
     extra: Mapping[str, Any] = field(default_factory=dict)
@@ -79,6 +84,15 @@ def read_rows(source: Source, columns: Mapping[str, str] | None = None) -> Itera
     if row is None:
         raise InputError(f"{name} has no rows.")
     finder.check_given(name)
+
+
+@contextmanager
+def blaming(row: Row) -> Iterator[None]:
+    """Name the row in an InputError raised while it is scored."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{row.where}: {error}") from error
 
 
 def _file_rows(path: str | os.PathLike[str], columns: Columns) -> Iterator[Row]:
@@ -143,6 +157,8 @@ def _parse(fields: dict[str, Any], line: int, where: str, columns: Columns) -> R
         answer=answer or "",
         label=read("label", partial(as_label, column=chosen.get("label", "")), None),
         context=read("context", _context, "") or earlier or "",
+        fields=read("fields", _names, ()),
+        review=read("review", _review, None),
         line=line,
         where=where,
         extra={name: value for name, value in fields.items() if name not in taken},
@@ -173,10 +189,27 @@ def _take_list(
 
 
 def _context(value: Any) -> str | Sequence[Mapping[str, str]]:
-    # A column of this name may hold anything, and a score does not depend on it.
+    # A user's own column of this name, or of the next two, may hold anything.
     with suppress(ValueError):
         return values.as_messages(value) or values.as_passage(value)
     return ""
+
+
+def _names(value: Any) -> tuple[str, ...]:
+    with suppress(ValueError):
+        return tuple(filter(None, as_texts(value)))
+    return ()
+
+
+def _review(value: Any) -> dict[str, Any] | None:
+    found = values.in_cell(value)
+    if not isinstance(found, Mapping) or found.keys().isdisjoint(("samples", "kind", "points")):
+        return None
+    # A data frame leaves arrays in it, and nulls for the keys that only other rows have.
+    review = {key: each for key, each in json.loads(as_text(found)).items() if not is_missing(each)}
+    if isinstance(count := review.get("samples"), float) and count.is_integer():
+        review["samples"] = int(count)
+    return ({"kind": "answer"} if "points" in review else {}) | review
 
 
 def _references(value: Any) -> tuple[str, ...]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack
 from itertools import islice
@@ -11,11 +11,13 @@ from typing import Any, TypeVar
 
 from semvol_guard._errors import SemvolError
 from semvol_guard.core.adapters import as_model, framework_of
-from semvol_guard.core.messages import Reply
+from semvol_guard.core.messages import Reply, Turn
 from semvol_guard.core.model import CannotVary
 from semvol_guard.engine.caller import Caller
 from semvol_guard.local.chat_model import LocalChatModel
 from semvol_guard.local.model_names import load_model
+from semvol_guard.scoring.comparison import Comparison
+from semvol_guard.scoring.review.parsing import StoredReview
 
 RETRY_SECONDS = (1.0, 5.0)
 # So many questions in a row that fail for no fault of their own mean that the model is down.
@@ -28,6 +30,14 @@ Token = dict[str, Any]
 class CallFailed(SemvolError):
     """The model gave no reply. The cause is its own error."""
 
+    @property
+    def is_about_prompt(self) -> bool:
+        """Whether the request was refused for what it held, such as a passage that is too long."""
+        cause = self.__cause__
+        return getattr(cause, "status_code", None) in (400, 413, 422) or isinstance(
+            cause, ValueError
+        )
+
 
 class Asker:
     """A model, given as an object or by name, for a long run. Thread-safe.
@@ -35,29 +45,36 @@ class Asker:
     Attributes:
         name: As it was given, or as the model calls itself.
         takes_n: One call may be able to draw all of a question's samples.
+        concurrency: How many calls may be under way at once.
     """
 
-    def __init__(self, model: object, concurrency: int, top_logprobs: int | None = None) -> None:
+    def __init__(
+        self,
+        model: object,
+        concurrency: int,
+        top_logprobs: int | None = None,
+        option: str = "model",
+    ) -> None:
         loaded = load_model(model) if isinstance(model, str) else model
-        adapted = as_model(loaded, "model")
+        adapted = as_model(loaded, option)
         self.name = model.strip() if isinstance(model, str) else adapted.name
         self.takes_n = adapted.takes_n
         self._model = loaded
         # A local model works on one request at a time, so more would only delay every row.
-        self._concurrency = 1 if isinstance(loaded, LocalChatModel) else concurrency
+        self.concurrency = 1 if isinstance(loaded, LocalChatModel) else concurrency
         self._revealing = _with_logprobs(loaded, top_logprobs)
         self._callers: dict[tuple[int, int], Caller] = {}
         self._stopping = threading.Event()
 
     def sample(self, prompt: str, n: int, temperature: float) -> list[str]:
         """Exactly `n` fresh replies."""
-        return [reply.text for reply in self._replies(self._model, prompt, n, temperature)]
+        return [reply.text for reply in self._replies(prompt, n, temperature)]
 
     def answer(self, prompt: str) -> tuple[str, list[Token]]:
         """The reply at temperature 0, and its tokens' log-probabilities if the model gives them."""
         if (revealing := self._revealing) is not None:
             try:
-                reply = self._patiently(revealing, prompt, 0.0)
+                reply = self._reply(revealing, prompt, 0.0)
             except CallFailed as error:
                 if _is_passing(error.__cause__):
                     raise
@@ -71,6 +88,10 @@ class Asker:
         self._revealing = None
         return text, []
 
+    def review(self, compared: Comparison, request: Sequence[Turn]) -> StoredReview:
+        """The model's review, usable or not."""
+        return self._patiently(self._model, lambda caller: caller.review(compared, request))
+
     def each(
         self, work: Callable[[T], object], items: Iterable[T]
     ) -> Generator[tuple[T, CallFailed | None], None, None]:
@@ -81,11 +102,11 @@ class Asker:
         waiting, streak = iter(items), 0
         running: dict[Future[object], T] = {}
         self._stopping.clear()
-        with ThreadPoolExecutor(self._concurrency) as pool, ExitStack() as leaving:
+        with ThreadPoolExecutor(self.concurrency) as pool, ExitStack() as leaving:
             # After Ctrl-C, the threads end with the calls that they are in.
             leaving.callback(self._stopping.set)
             while True:
-                room = self._concurrency - len(running) if streak < FAILURES_TO_STOP else 0
+                room = self.concurrency - len(running) if streak < FAILURES_TO_STOP else 0
                 running |= {pool.submit(work, item): item for item in islice(waiting, room)}
                 if not running:
                     return
@@ -93,42 +114,45 @@ class Asker:
                     error = future.exception()
                     if error is not None and not isinstance(error, CallFailed):
                         raise error
-                    streak = streak + (not _is_about_prompt(error.__cause__)) if error else 0
+                    streak = streak + (not error.is_about_prompt) if error else 0
                     yield running.pop(future), error
 
-    def _replies(self, model: object, prompt: str, n: int, temperature: float) -> list[Reply]:
+    def _replies(self, prompt: str, n: int, temperature: float) -> list[Reply]:
         """In one call if that works, or else singly, so that one fault does not waste them all."""
         if n > 1 and self.takes_n:
             try:
-                return self._call(model, prompt, n, temperature)
+                return self._call(self._model, lambda caller: caller.sample(prompt, n, temperature))
             except CallFailed as error:
                 if not _is_passing(error.__cause__):
                     raise
-        return [self._patiently(model, prompt, temperature) for _ in range(n)]
+        return [self._reply(self._model, prompt, temperature) for _ in range(n)]
 
-    def _patiently(self, model: object, prompt: str, temperature: float) -> Reply:
+    def _reply(self, model: object, prompt: str, temperature: float) -> Reply:
+        return self._patiently(model, lambda caller: caller.sample(prompt, 1, temperature)[0])
+
+    def _patiently(self, model: object, ask: Callable[[Caller], T]) -> T:
         for seconds in RETRY_SECONDS:
             try:
-                return self._call(model, prompt, 1, temperature)[0]
+                return self._call(model, ask)
             except CallFailed as error:
                 if not _is_passing(error.__cause__):
                     raise
             self._stopping.wait(seconds)
-        return self._call(model, prompt, 1, temperature)[0]
+        return self._call(model, ask)
 
-    def _call(self, model: object, prompt: str, n: int, temperature: float) -> list[Reply]:
+    def _call(self, model: object, ask: Callable[[Caller], T]) -> T:
         if self._stopping.is_set():
             raise CallFailed("The run was stopped.")
         # Each thread makes one call at a time, so the threads' number is the limit.
         key = threading.get_ident(), id(model)
         caller = self._callers.pop(key, None) or Caller(model, 1)
         try:
-            replies = caller.sample(prompt, n, temperature)
+            result = ask(caller)
         except Exception as error:
             # The caller is dropped: it would pause a failing model, which is for `each` to decide.
             raise CallFailed(f"{type(error).__name__}: {error}") from error
         self._callers[key] = caller
-        return replies
+        return result
 
 
 def _with_logprobs(model: Any, top: int | None) -> object:
@@ -136,11 +160,6 @@ def _with_logprobs(model: Any, top: int | None) -> object:
     if framework_of(model) != "langchain" or not {"logprobs", "top_logprobs"} <= set(fields):
         return None
     return model.model_copy(update={"logprobs": True, **({"top_logprobs": top} if top else {})})
-
-
-def _is_about_prompt(error: BaseException | None) -> bool:
-    """Whether the request was refused for what it held, such as a passage that is too long."""
-    return getattr(error, "status_code", None) in (400, 413, 422) or isinstance(error, ValueError)
 
 
 def _is_passing(error: BaseException | None) -> bool:

@@ -14,9 +14,10 @@ from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import asdict, dataclass, replace
 from numbers import Real
-from typing import Any, Literal, get_args
+from typing import Any, get_args
 
-from semvol_guard._errors import ConfigurationError, InputError
+from semvol_guard._errors import ConfigurationError, InputError, SemvolError
+from semvol_guard.core.messages import Turn
 from semvol_guard.core.progress import OnProgress, tracked
 from semvol_guard.files.journal import Journal, open_journal
 from semvol_guard.files.questions import Question, QuestionSource, read_questions
@@ -24,12 +25,16 @@ from semvol_guard.files.values import as_label
 from semvol_guard.recording.asking import Asker, CallFailed, Token
 from semvol_guard.recording.labelling import Rule, label_answer
 from semvol_guard.recording.preview import preview
+from semvol_guard.recording.resuming import Kind, Settings, began_unreviewed, resume
+from semvol_guard.recording.reviewing import Reviewer
 from semvol_guard.routing import prompts
 from semvol_guard.scoring.limits import MAX_SAMPLES
-
-Kind = Literal["answers", "readings", "expansions"]
+from semvol_guard.scoring.review.parsing import StoredReview
+from semvol_guard.scoring.scorer import Meter
 
 _log = logging.getLogger(__name__)
+# The guard's own min_samples.
+_REVIEWED_SAMPLES = 3
 _PLAIN = "Answer the question in a few words.\n\nQuestion: {question}"
 _WITH_CONTEXT = (
     "Answer the question in a few words, from the passage.\n\n"
@@ -53,14 +58,23 @@ class Recorded:
 
 
 @dataclass(frozen=True)
-class _Settings:
-    """What all rows of a file must share, to be one experiment."""
+class _Review:
+    """Reviews an answer where a guard with the default options would."""
 
-    model: str
-    kind: Kind
-    samples: int
-    temperature: float
-    prompt: str | None
+    reviewer: Reviewer
+    meter: Meter
+
+    def __call__(
+        self, question: Question, prompt: str, answer: str, samples: Sequence[str]
+    ) -> StoredReview | None:
+        try:
+            compared = self.meter.compare(answer, samples[:_REVIEWED_SAMPLES], question.text)
+            if compared.needs_review:
+                return self.reviewer.review(compared, [Turn("user", prompt)])
+        except SemvolError as error:
+            # The samples are paid for, and a review can be made later.
+            _log.warning("%s is recorded with no review. %.300s", question.where, error)
+        return None
 
 
 def record(
@@ -75,6 +89,7 @@ def record(
     label: Rule | None = None,
     limit: int | None = None,
     concurrency: int = 8,
+    reviewer: object = None,
     columns: Mapping[str, str] | None = None,
     on_progress: OnProgress | None = None,
 ) -> Recorded:
@@ -93,6 +108,8 @@ def record(
             Changing it labels the file's rows again, with no calls.
         limit: Record this many questions, picked at random but alike in every run.
         concurrency: Most calls at once.
+        reviewer: Reviews each answer that a guard would review. By default it is `model`, unless
+            `out` was begun with none. `False` turns the review off.
         columns: Your own name for the column of some roles, such as `{"references": "Gold"}`.
         on_progress: Called with a description, the rows done and their total; first, before
             any call is made, with the columns taken and the number of calls in the description.
@@ -106,12 +123,14 @@ def record(
     chosen = _choose(_prepared(asked, kind, prompt), limit)
     with open_journal(out) as journal:
         asker = Asker(model, concurrency)
-        settings = _Settings(asker.name, kind, samples, float(temperature), prompt)
-        done, rule = _resume(journal, settings, label, chosen, os.fspath(out))
+        review = _review(reviewer, asker, kind, journal, concurrency)
+        named = review.reviewer.asker.name if review else None
+        settings = Settings(asker.name, kind, samples, float(temperature), prompt, named)
+        done, rule = resume(journal, settings, label, chosen, os.fspath(out))
         left = [key for key in chosen if key not in done]
 
         def add(key: str) -> None:
-            journal.add(key, _row(asker, chosen[key], settings, rule))
+            journal.add(key, _row(asker, chosen[key], settings, rule, review))
 
         added, failure = 0, None
         plan = _plan(asker, settings, len(left), len(chosen) - len(left))
@@ -182,102 +201,63 @@ def _choose(questions: list[Question], limit: int | None) -> dict[str, Question]
     return {key: question for key, question in keyed.items() if key in picked}
 
 
-def _resume(
-    journal: Journal,
-    settings: _Settings,
-    rule: Rule | None,
-    asked: Mapping[str, Question],
-    name: str,
-) -> tuple[set[str], Rule]:
-    """The ids already recorded, and the rule to label by."""
-    done, rules, strays, corrected = set(), set(), set(), 0
-    for row in journal.rows():
-        stored = row.get("settings")
-        earlier = {"model": row.get("model"), **(stored if isinstance(stored, dict) else {})}
-        changes = [
-            f"{option} {earlier.get(option)!r}, not {value!r}"
-            for option, value in asdict(settings).items()
-            if earlier.get(option) != value
-        ]
-        if changes:
-            raise ConfigurationError(
-                f"{name} was recorded with {'; '.join(changes)}. Use the same settings to add to "
-                "it, or record to another file."
-            )
-        done.add(row["id"])
-        if row.get("label_rule") in get_args(Rule):
-            rules.add(row["label_rule"])
-        corrected += _references(row, asked) != list(row.get("references", ()))
-        if row["id"] not in asked and "context" not in row:
-            strays.add(row.get("question"))
-    if again := sum(
-        key not in done and q.context != "" and q.text in strays for key, q in asked.items()
-    ):
-        _log.warning(
-            "%d questions are in %s without their passages, and will be asked again with them. "
-            "--column context= leaves the passages out.",
-            again,
-            name,
-        )
-    if corrected:
-        _log.warning("%d rows of %s get new references, and are labelled again.", corrected, name)
-    chosen: Rule = rule or min(rules, default="rouge")
-    if rules - {chosen} or corrected:
-        journal.rewrite(lambda row: _relabelled(row, _references(row, asked), chosen))
-    return done, chosen
+def _review(
+    reviewer: object, asker: Asker, kind: Kind, journal: Journal, concurrency: int
+) -> _Review | None:
+    if reviewer is None:
+        off = kind != "answers" or began_unreviewed(journal)
+        return None if off else _Review(Reviewer(asker), Meter())
+    if reviewer is False:
+        return None
+    if kind != "answers":
+        raise ConfigurationError(f"reviewer is for answers, but {kind} are being recorded.")
+    return _Review(Reviewer(Asker(reviewer, concurrency, option="reviewer")), Meter())
 
 
-def _references(row: dict[str, Any], asked: Mapping[str, Question]) -> list[str]:
-    """Those that the questions have now, which may be from a better column, or else the row's."""
-    question = asked.get(row["id"]) if "answer" in row else None
-    return list((question and question.references) or row.get("references", ()))
-
-
-def _relabelled(row: dict[str, Any], references: list[str], rule: Rule) -> dict[str, Any]:
-    answer, earlier = row.get("answer", ""), row.get("label_rule")
-    computed = label_answer(answer, row.get("references", ()), earlier) if earlier else None
-    changed = {**row, "references": references} if references else dict(row)
-    # A label that its rule would not give was corrected by someone, and stays.
-    if not references or row.get("label") != computed:
-        changed.pop("label_rule", None)
-        return changed
-    return {**changed, "label": label_answer(answer, references, rule), "label_rule": rule}
-
-
-def _plan(asker: Asker, settings: _Settings, left: int, kept: int) -> str:
+def _plan(asker: Asker, settings: Settings, left: int, kept: int) -> str:
     n = settings.samples
     fixed = 1 if settings.kind == "answers" else n * _answers_readings(settings)
     most = "up to " * (fixed > 1)
     calls = f"{most}{left * (fixed + n):,} calls"
     if asker.takes_n and n > 1:
         calls = f"{most}{left * (fixed + 1):,} calls ({calls} if it cannot draw {n} at once)"
+    if settings.reviewer:
+        calls += f", and up to {left:,} reviews by {settings.reviewer}"
     resumed = f" {kept:,} are recorded already." if kept else ""
     return f"Recording {settings.kind} of {left:,} questions from {asker.name}: {calls}.{resumed}"
 
 
-def _answers_readings(settings: _Settings) -> bool:
+def _answers_readings(settings: Settings) -> bool:
     return settings.kind == "readings"
 
 
-def _row(asker: Asker, question: Question, settings: _Settings, rule: Rule) -> dict[str, Any]:
+def _row(
+    asker: Asker, question: Question, settings: Settings, rule: Rule, review: _Review | None
+) -> dict[str, Any]:
     if settings.kind == "answers":
-        fields = _answers(asker, question, settings, rule)
+        fields = _answers(asker, question, settings, rule, review)
     else:
         fields = _rewrites(asker, question, settings)
     shared = asdict(settings)
+    if settings.reviewer is None:
+        del shared["reviewer"]
     row = {"question": question.text, **fields, "model": shared.pop("model"), "settings": shared}
     return {name: value for name, value in row.items() if value is not None}
 
 
-def _answers(asker: Asker, question: Question, settings: _Settings, rule: Rule) -> dict[str, Any]:
+def _answers(
+    asker: Asker, question: Question, settings: Settings, rule: Rule, review: _Review | None
+) -> dict[str, Any]:
     template = settings.prompt or (_WITH_CONTEXT if question.context else _PLAIN)
     values = {"{question}": question.text, "{context}": question.context}
     # In one pass, so that braces in a question or in the template stay as they are.
     prompt = re.sub(r"\{question\}|\{context\}", lambda match: values[match[0]], template)
     answer, tokens = asker.answer(prompt)
+    samples = asker.sample(prompt, settings.samples, settings.temperature)
     return {
         "answer": answer,
-        "samples": asker.sample(prompt, settings.samples, settings.temperature),
+        "samples": samples,
+        "review": review(question, prompt, answer, samples) if review else None,
         "label": label_answer(answer, question.references, rule),
         "label_rule": rule if question.references else None,
         "references": question.references or None,
@@ -296,7 +276,7 @@ def _likelihoods(tokens: Sequence[Token]) -> dict[str, float | None]:
     }
 
 
-def _rewrites(asker: Asker, question: Question, settings: _Settings) -> dict[str, Any]:
+def _rewrites(asker: Asker, question: Question, settings: Settings) -> dict[str, Any]:
     word = prompts.reading_prompt if settings.kind == "readings" else prompts.expansion_prompt
     rewrites = asker.sample(word(question.text), settings.samples, settings.temperature)
     fields: dict[str, Any] = {"rewrites": rewrites, "label": question.ambiguous}

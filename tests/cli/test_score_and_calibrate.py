@@ -34,7 +34,9 @@ def lines(out):
 
 def printed(scores):
     return [
-        {"score": s.value, "uncertain": s.uncertain, "samples_used": len(s.samples)} for s in scores
+        {"score": s.value, "uncertain": s.uncertain, "samples_used": len(s.samples)}
+        | {name: s.to_dict()[name] for name in ("kind", "reviewed", "disputes")}
+        for s in scores
     ]
 
 
@@ -56,7 +58,14 @@ def test_adaptive_replays_the_stopping_rule(run):
 
 def test_a_question_that_the_guard_would_not_score_keeps_its_line(run, tmp_path):
     write_rows(tmp_path / "q.jsonl", [{"question": "Who wrote Emma?", "rewrites": ["Austen"] * 5}])
-    unscored = {"score": None, "uncertain": None, "samples_used": 0}
+    unscored = {
+        "score": None,
+        "uncertain": None,
+        "samples_used": 0,
+        "kind": None,
+        "reviewed": False,
+        "disputes": [],
+    }
     assert lines(run("score q.jsonl --adaptive")[1]) == [unscored]
 
 
