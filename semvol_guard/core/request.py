@@ -29,6 +29,7 @@ class Request:
         adopt: Given the first reply and another, gives the other a form that the application
             can take, or raises.
         unrepeatable: Why the call must not be made twice, if so. It is then not checked.
+        pauses: A clarifying question pauses a graph, which must find its route on the message.
         ticket: Orders the verdicts in a watch.
     """
 
@@ -44,6 +45,7 @@ class Request:
     observe: bool = False
     adopt: Callable[[Reply, Reply], Reply] | None = None
     unrepeatable: str | None = None
+    pauses: bool = False
     ticket: int = field(default_factory=next_ticket)
 
 
@@ -53,7 +55,7 @@ class Outcome:
 
     Attributes:
         reply: The very first reply, or another.
-        verdict: `None` inside another guard.
+        verdict: As much of it as goes on the message. `None` inside another guard.
         addition: The guard's words, to be served straight after the reply's text.
     """
 

@@ -7,20 +7,24 @@ import concurrent.futures
 import threading
 import time
 from collections.abc import Sequence
-from concurrent.futures import Future
+from concurrent.futures import Future, InvalidStateError
+from contextlib import suppress
 from contextvars import Context, copy_context
 from typing import Any, Generic, TypeVar, cast
 
+from semvol_guard.core import interrupts
 from semvol_guard.core.functions import call_blocking, in_event_loop, resolved
 from semvol_guard.core.isolation import isolated
 from semvol_guard.core.messages import Reply
+from semvol_guard.core.model import Model
 from semvol_guard.core.steps import Ask, Failure, FirstAnswer, Operation, Steps, Work
+from semvol_guard.engine import telemetry
 from semvol_guard.engine.runtime import Runtime
 from semvol_guard.providers.retries import Patience, patience
 
 T = TypeVar("T")
 _SCORING_GRACE = 0.5
-# Lets the application's own call reach a shared rate limiter or lock before its samples do.
+# Lets the application's own call reach a shared lock before its samples do.
 _HEAD_START = 0.003
 # A client hangs up just after the deadline, so that the verdict names the timeout, not its error.
 _HANG_UP_GRACE = 0.25
@@ -32,11 +36,26 @@ _LEAST_BACKSTOP, _BACKSTOP_ANSWERS = 120.0, 10
 class _Driver(Generic[T]):
     """Entering starts the first round. The caller then makes its own call, and calls `finish`.
 
-    Leaving cancels whatever is still pending.
+    Leaving cancels whatever is still pending. If `held`, no model is called before `release` or
+    `finish`. `span` is the parent of what the operations trace.
     """
 
-    def __init__(self, steps: Steps[T], runtime: Runtime, timeout: float | None) -> None:
-        self._steps, self._runtime, self._timeout = steps, runtime, timeout
+    def __init__(
+        self,
+        steps: Steps[T],
+        runtime: Runtime,
+        timeout: float | None,
+        *,
+        held: bool = False,
+        span: Any = None,
+    ) -> None:
+        self._steps, self._runtime, self._timeout, self._span = steps, runtime, timeout, span
+        self._released: Future[None] = Future()
+        self._released.set_running_or_notify_cancel()  # so that no cancelled waiter cancels it
+        if not held:
+            self.release()
+        # By a model's role: what `interrupt()` returns in that model's own answer.
+        self._replies: dict[str, list[Any]] = {}
         self._deadline: float | None = None
         self._began = time.monotonic()
         self._round: list[Operation] = []
@@ -50,7 +69,13 @@ class _Driver(Generic[T]):
 
     def __exit__(self, *_: object) -> None:
         self._cancel()
+        self.release()
         self._steps.close()
+
+    def release(self) -> None:
+        """Let the model calls start. Any thread may call this, any number of times."""
+        with suppress(InvalidStateError):
+            self._released.set_result(None)
 
     def _start(self, operation: Ask | Work) -> Any:
         raise NotImplementedError
@@ -62,6 +87,9 @@ class _Driver(Generic[T]):
             self._returned.append(stop.value)
             return
         self._abandoned = threading.Event()
+        for role in filter(None, map(_answering, self._round)):
+            with suppress(Exception):  # LangGraph's bookkeeping is private, and may change
+                self._replies[role] = interrupts.replies_waiting()
         self._pending = [self._launch(operation) for operation in self._round]
 
     def _launch(self, operation: Operation) -> Any:
@@ -77,6 +105,7 @@ class _Driver(Generic[T]):
 
     def _start_clock(self) -> None:
         self._answered.set()
+        self.release()
         # The timeout bounds what the guard adds, so it starts when the first answer is in.
         if self._timeout is not None:
             self._deadline = time.monotonic() + self._timeout
@@ -117,9 +146,11 @@ class _Driver(Generic[T]):
             for operation, future in zip(self._round, self._pending, strict=True)
         ]
         self._cancel()
-        for result in results:
-            if isinstance(result, Failure) and _is_interrupt(result.error):
-                raise cast(Exception, result.error)
+        for at, (operation, result) in enumerate(zip(self._round, results, strict=True)):
+            if isinstance(result, Failure) and interrupts.is_interrupt(result.error):
+                if isinstance(operation, Work) or _answering(operation):
+                    raise cast(Exception, result.error)
+                results[at] = Failure(RuntimeError("it tried to pause the run"))
         self._advance(results)
 
     def _cancel(self) -> None:
@@ -132,6 +163,7 @@ class _Driver(Generic[T]):
 
         def call() -> Any:
             self._answered.wait(_HEAD_START)
+            self._released.result()
             with slots.queue() as turn:
                 if queue:
                     turn.result()
@@ -143,12 +175,25 @@ class _Driver(Generic[T]):
                 patience.set(Patience(ask.retries and seconds is None, seconds))
                 return ask.model.ask(ask.prompt, ask.sampling)
 
-        return self._runtime.call_threads.submit(isolated(ask.purpose).run, _caught, call)
+        return self._runtime.call_threads.submit(self._context(ask).run, _caught, call)
 
     def _work_in_thread(self, work: Work) -> Future[Any]:
         runtime = self._runtime
         threads = runtime.search_threads if work.kind == "search" else runtime.score_threads
-        return threads.submit(_context(work).run, _caught, work.run)
+        return threads.submit(self._context(work).run, _caught, work.run)
+
+    def _context(self, operation: Ask | Work) -> Context:
+        if isinstance(operation, Work):
+            if operation.kind in ("user", "notify"):
+                return copy_context()
+            context = isolated("retrieve") if operation.kind == "search" else copy_context()
+        else:
+            context = isolated(operation.purpose)
+            if not _answering(operation):  # a model pauses a graph once, not once for each sample
+                with suppress(Exception):
+                    context.run(interrupts.replay, self._replies.get(operation.model.role, []))
+        context.run(telemetry.enter, self._span)
+        return context
 
 
 class SyncDriver(_Driver[T]):
@@ -170,7 +215,7 @@ class SyncDriver(_Driver[T]):
             return self._work_in_thread(operation)
         # The caller's own thread suits a retriever that is bound to it, as SQLite is.
         done: Future[Any] = Future()
-        done.set_result(_context(operation).run(_caught, operation.run))
+        done.set_result(self._context(operation).run(_caught, operation.run))
         return done
 
 
@@ -190,16 +235,15 @@ class AsyncDriver(_Driver[T]):
         if isinstance(operation, Ask):
             if operation.model.blocking:
                 return asyncio.wrap_future(self._ask_in_thread(operation))
-            context = isolated(operation.purpose)
         elif operation.arun is None and operation.kind in ("search", "score"):
             return asyncio.wrap_future(self._work_in_thread(operation))
-        else:
-            context = _context(operation)
-        return asyncio.create_task(self._perform(operation), context=context)
+        return asyncio.create_task(self._perform(operation), context=self._context(operation))
 
     async def _perform(self, operation: Ask | Work) -> Any:
         try:
             if isinstance(operation, Ask):
+                if not self._released.done():
+                    await asyncio.wrap_future(self._released)
                 with self._runtime.slots.queue() as turn:
                     if not turn.done():
                         await asyncio.wrap_future(turn)
@@ -213,8 +257,13 @@ class AsyncDriver(_Driver[T]):
             return Failure(error)
 
 
-def _context(work: Work) -> Context:
-    return isolated("retrieve") if work.kind == "search" else copy_context()
+def _answering(operation: Operation) -> str | None:
+    """The role of the model whose own answer this is. Its other calls only repeat or check that."""
+    if isinstance(operation, FirstAnswer):
+        return Model.role
+    if isinstance(operation, Ask) and not operation.sampling and operation.model.role != Model.role:
+        return operation.model.role
+    return None
 
 
 def _caught(function: Any) -> Any:
@@ -222,11 +271,6 @@ def _caught(function: Any) -> Any:
         return call_blocking(function)
     except Exception as error:
         return Failure(error)
-
-
-def _is_interrupt(error: object) -> bool:
-    """A user's function may pause a LangGraph run, which is no failure."""
-    return any(cls.__name__ == "GraphInterrupt" for cls in type(error).__mro__)
 
 
 def _result(future: Any) -> Any:

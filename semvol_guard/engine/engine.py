@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import os
-import time
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from semvol_guard.core.brief import attached
 from semvol_guard.core.isolation import current_purpose
 from semvol_guard.core.messages import Reply
 from semvol_guard.core.request import Outcome, Request
@@ -16,9 +16,13 @@ from semvol_guard.core.watching import deliver
 from semvol_guard.engine import telemetry
 from semvol_guard.engine.drivers import AsyncDriver, SyncDriver
 from semvol_guard.engine.event_loop import take_turn
+from semvol_guard.engine.holdback import Holdback
 from semvol_guard.engine.runtime import Runtime
 from semvol_guard.engine.sample_log import append_rows
+from semvol_guard.providers.prompt_cache import Prefix
+from semvol_guard.routing.amendment import Amendment
 from semvol_guard.routing.ending import Ending
+from semvol_guard.routing.keywords import Stream
 from semvol_guard.routing.policy import Policy
 from semvol_guard.routing.procedure import Procedure
 
@@ -45,13 +49,28 @@ class Engine:
         local = options.embedder is None and isinstance(options.scorer, str)
         return Runtime(options.max_concurrency, scores_locally=local)
 
-    def check(self, request: Request, *, streaming: bool = False) -> Check:
-        """Begin a request whose first call the entry point makes inside the `with` block."""
-        if streaming and self.options.stream == "observe":
+    def check(
+        self,
+        request: Request,
+        *,
+        streaming: bool = False,
+        limited: bool = False,
+        prefixes: Sequence[Prefix] = (),
+    ) -> Check:
+        """Begin a request whose first call the entry point makes inside the `with` block.
+
+        Args:
+            request: What is asked.
+            streaming: The application reads the reply as it comes.
+            limited: The call has yet to pass a rate limiter, which its samples share.
+            prefixes: What the call asks its provider to cache.
+        """
+        stream = self.options.stream if streaming else "gate"
+        if stream == "observe":
             request = replace(request, observe=True)
         if self._runtime.pid != os.getpid():  # threads do not survive a fork
             self._runtime = self._new_runtime()
-        return Check(self.policy, self._runtime, request)
+        return Check(self.policy, self._runtime, request, stream, limited, prefixes)
 
     def run(self, request: Request, first: Callable[[], Reply]) -> Outcome:
         """Check the reply of `first`. Its errors are raised as they are."""
@@ -71,14 +90,30 @@ class Check:
     `afinish`; both raise a `VerdictError` where that is the outcome.
 
     Attributes:
-        gated: Another reply may be served, so a stream must be held back.
+        routes: Another reply may be served, or words added to this one.
+        gated: A stream must be held back whole. Otherwise it flows through a `holdback`.
+        limited: The samples wait for `admitted`.
     """
 
-    def __init__(self, policy: Policy, runtime: Runtime, request: Request) -> None:
+    def __init__(
+        self,
+        policy: Policy,
+        runtime: Runtime,
+        request: Request,
+        stream: Stream,
+        limited: bool,
+        prefixes: Sequence[Prefix],
+    ) -> None:
         self._policy, self._runtime, self._request = policy, runtime, request
         self._procedure = None if current_purpose() else Procedure(policy, runtime.health, request)
-        self.gated = bool(self._procedure and self._procedure.checks and not request.observe)
+        checks = bool(self._procedure and self._procedure.checks)
+        self.routes = checks and not request.observe
+        self.gated = self.routes and (stream == "gate" or bool(request.structured))
+        self.limited, self._prefixes = checks and limited, prefixes
+        self._cold = checks and not policy.sampler and runtime.warm_prefixes.is_cold(prefixes)
+        self._begun = self._shown = False
         self._driver: Any = None
+        self._span: Any = None
 
     def __enter__(self) -> Check:
         return self._open(SyncDriver)
@@ -89,39 +124,74 @@ class Check:
 
     def __exit__(self, *_: object) -> None:
         self._driver.__exit__()
+        if self._span is not None:
+            self._span.end()
 
     async def __aexit__(self, *_: object) -> None:
-        self._driver.__exit__()
+        self.__exit__()
 
-    def finish(self, first: Reply) -> Outcome:
-        """Route the first reply."""
+    def holdback(self) -> Holdback[Any]:
+        """For a stream that is not gated."""
+        risky = bool(self._request.risky_tools)
+        return Holdback(json=self.routes, tool_calls=self.routes and risky)
+
+    def admitted(self) -> None:
+        """The first call has passed its rate limiter."""
+        if not self._cold:
+            self._driver.release()
+
+    def begun(self) -> None:
+        """The response to the first call has begun, so the provider has cached its prompt."""
+        if not self._begun:
+            self._begun = True
+            self._runtime.warm_prefixes.note(self._prefixes)
+            self._driver.release()
+
+    def finish(self, first: Reply, *, shown: bool = False) -> Outcome:
+        """Route the first reply. If its text was `shown`, the outcome goes on from there."""
+        self.begun()
+        self._shown = shown
         outcome: Outcome = self._driver.finish(first)
         return outcome
 
-    async def afinish(self, first: Reply) -> Outcome:
+    async def afinish(self, first: Reply, *, shown: bool = False) -> Outcome:
         """The async form of `finish`."""
+        self.begun()
+        self._shown = shown
         await take_turn()
         outcome: Outcome = await self._driver.finish(first)
         return outcome
 
     def _open(self, driver: type[SyncDriver[Outcome] | AsyncDriver[Outcome]]) -> Check:
-        self._driver = driver(self._steps(), self._runtime, self._policy.options.timeout)
+        self._span = self._procedure and telemetry.start_span()
+        timeout, held = self._policy.options.timeout, self.limited or self._cold
+        self._driver = driver(self._steps(), self._runtime, timeout, held=held, span=self._span)
         self._driver.__enter__()
         return self
 
     def _steps(self) -> Steps[Outcome]:
-        procedure, options, started = self._procedure, self._policy.options, time.time_ns()
+        procedure, options, request = self._procedure, self._policy.options, self._request
         if procedure is None:
             [first] = yield [FirstAnswer()]
             return Outcome(first, None)
-        calls = procedure.calls
+        calls, ledger = procedure.calls, procedure.ledger
         found = yield from procedure.run()
-        ending = Ending(options, self._request, found, procedure.ledger, calls)
+        ending = Ending(options, request, found, ledger, calls)
         verdict = yield from ending.decide()
+        outcome = Outcome(ending.reply, verdict, ending.addition)
+        if self._shown and self.routes and not ending.error:
+            amendment = Amendment(self._policy, request, found, calls)
+            outcome = yield from amendment.outcome(ending, verdict)
+            verdict = replace(
+                verdict,
+                usage=ledger.usage(),
+                errors=tuple(ledger.errors),
+                limits=tuple(ledger.limits),
+            )
 
-        deliver(verdict, self._request.ticket)
+        deliver(verdict, request.ticket)
         yield from calls.work(
-            "telemetry", Work("notify", lambda: telemetry.report(verdict, started))
+            "telemetry", Work("notify", lambda: telemetry.report(verdict, self._span))
         )
         if (path := self._policy.log_path) is not None:
             yield from calls.work("writing log_to", Work("user", lambda: append_rows(path, found)))
@@ -129,4 +199,4 @@ class Check:
             yield from calls.work("on_verdict", Work("notify", lambda: notify(verdict)))
         if ending.error:
             raise ending.error
-        return Outcome(ending.reply, verdict, ending.addition)
+        return replace(outcome, verdict=attached(verdict, options.attach, pauses=request.pauses))

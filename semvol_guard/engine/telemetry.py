@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import logging
-import time
 from typing import Any
 
 from semvol_guard.core.verdict import Verdict
@@ -28,8 +27,22 @@ def instruments() -> dict[str, Any] | None:
     }
 
 
-def report(verdict: Verdict, started_ns: int) -> None:
-    """Log the verdict, and record its span and counts."""
+def start_span() -> Any:
+    """The span of one request, or `None`. It is current only where `enter` makes it so."""
+    tools = instruments()
+    return tools and tools["tracer"].start_span("semvol.check")
+
+
+def enter(span: Any) -> None:
+    """From here on in this context, new spans are children of `span`."""
+    if span is not None and span.is_recording():
+        from opentelemetry import context, trace
+
+        context.attach(trace.set_span_in_context(span))
+
+
+def report(verdict: Verdict, span: Any) -> None:
+    """Log the verdict, and put it in the span and the counts."""
     usage = verdict.usage
     logger.info(
         "route=%s uncertainty=%s calls=%d seconds=%.3f errors=%d limits=%s",
@@ -49,8 +62,7 @@ def report(verdict: Verdict, started_ns: int) -> None:
         "semvol.limits": verdict.limits,
         **({"semvol.score": verdict.internal.value} if verdict.internal else {}),
     }
-    span = tools["tracer"].start_span("semvol.check", attributes=attributes, start_time=started_ns)
-    span.end(time.time_ns())
+    span.set_attributes(attributes)
     tools["routes"].add(1, route)
     tools["calls"].add(usage.calls, route)
     tools["failures"].add(len(verdict.errors), route)

@@ -16,6 +16,7 @@ from semvol_guard.core.request import Request
 from semvol_guard.core.verdict import VERDICT_KEY
 from semvol_guard.engine.observer import Observer
 from semvol_guard.langchain._calls.bare_model import Leaf
+from semvol_guard.langchain._calls.call_config import current_site
 from semvol_guard.langchain._calls.messages import to_reply
 from semvol_guard.langchain._calls.model import LangChainModel, leaves_of
 from semvol_guard.langchain._calls.request import build_request
@@ -74,7 +75,8 @@ class SemanticVolumeCallbackHandler(BaseCallbackHandler):
         run_id: UUID,
         **kwargs: Any,
     ) -> None:
-        if TAG not in (kwargs.get("tags") or ()) and self._observer.wants():
+        guarded = (site := current_site.get()) is not None and site.run_id == run_id
+        if not guarded and TAG not in (kwargs.get("tags") or ()) and self._observer.wants():
             # The application may edit its messages before the samples are drawn.
             copies = [message.model_copy() for message in messages[0]]
             self._pending[run_id] = self._request(copies, kwargs)

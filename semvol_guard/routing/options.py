@@ -23,6 +23,7 @@ from semvol_guard.routing.keywords import (
     Order,
     Stream,
 )
+from semvol_guard.scoring.fields import checked_fields
 from semvol_guard.scoring.sample_counts import check_sample_counts
 
 
@@ -107,16 +108,7 @@ class Options:
             or (isinstance(self.amendment, str) and "{answer}" in self.amendment),
             "a template with {answer} in it, or a function of the verdict",
         )
-        self._expect(
-            "fields",
-            self.fields is None
-            or (
-                isinstance(self.fields, list | tuple | set | frozenset)
-                and bool(self.fields)
-                and all(isinstance(name, str) and name for name in self.fields)
-            ),
-            "a list of one or more names, such as ['total', 'items.price']",
-        )
+        checked_fields(self.fields)
         self._expect(
             "clarify",
             isinstance(self.clarify, bool)

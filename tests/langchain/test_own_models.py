@@ -76,11 +76,13 @@ def test_an_override_of_invoke_runs_once_and_before_every_call(ask):
     model = Redacting()
     guarded = guard(model, escalate_to=sure(), clarify=False)
     assert ask(guarded, f"SECRET {QUESTION}").text == "Ada Okafor"
-    assert (model.calls, model.seen) == (1, [f"*** {QUESTION}"] * 4)
+    *asked, review = model.seen
+    assert (model.calls, asked) == (1, [f"*** {QUESTION}"] * 4)
+    assert "SECRET" not in review
 
 
 def test_a_model_with_overrides_is_pickled_with_them():
-    guarded = pickle.loads(pickle.dumps(guard(Redacting(), clarify=False)))
+    guarded = pickle.loads(pickle.dumps(guard(Redacting(), clarify=False, reviewer=False)))
     guarded.invoke("SECRET")
     assert set(guarded.seen) == {"***"}
 

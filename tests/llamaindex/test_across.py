@@ -44,7 +44,11 @@ def in_llamaindex(script, question=QUESTION, **options):
 def test_models(run, wrap):
     strong, sampler, own = sure(), guessing(), sure("Boris Kellner")
     reply, verdict = run(own, sampler=wrap(sampler), escalate_to=wrap(strong), clarify=False)
-    assert (reply.text, verdict.route, purposes(own)) == ("Ada Okafor", "escalate", ["answer"])
+    assert (reply.text, verdict.route, purposes(own)) == (
+        "Ada Okafor",
+        "escalate",
+        ["answer", "review"],
+    )
     assert {call.temperature for call in sampler.calls} == {1}
     _, verdict = run(guessing(), AMBIGUOUS, rewriter=wrap(guessing(readings=READINGS)))
     assert set(verdict.options) == set(READINGS)

@@ -174,7 +174,7 @@ def test_no_token_of_a_sample_or_a_rejected_answer_is_streamed():
 
     class Tokens(BaseEventHandler):
         def handle(self, event, **kwargs):
-            if "InProgress" in event.class_name():
+            if "InProgress" in event.class_name() and event.tags.get("semvol") != "held":
                 streamed.append(event.response.delta)
 
     dispatcher, handler = get_dispatcher(), Tokens()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import re
 from collections.abc import Awaitable, Callable, Iterable
 from typing import Annotated, Any, Unpack, final
 
@@ -107,10 +108,11 @@ class _Interrupting(SemanticVolumeMiddleware):
         verdict = last_verdict(state)
         if verdict is None or verdict.route != "clarify":
             return None
+        question = str(state["messages"][-1].text)
         asked = {
             "type": "semvol_clarification",
-            "question": str(state["messages"][-1].text),
-            "options": list(verdict.options),
+            "question": question,
+            "options": list(verdict.options) or _listed(question),
             "verdict": verdict.to_dict(),
         }
         reply = interrupt(asked, response_schema=_UserReply)
@@ -119,6 +121,12 @@ class _Interrupting(SemanticVolumeMiddleware):
     @hook_config(can_jump_to=["model"])
     async def aafter_model(self, state: Any, runtime: Any) -> dict[str, Any] | None:
         return self.after_model(state, runtime)
+
+
+def _listed(question: str) -> list[str]:
+    """The options as the message shows them, for a brief verdict, which holds none."""
+    last_list = re.split(r"^(?=1\. )", question, flags=re.MULTILINE)[-1]
+    return re.findall(r"^\d+\. (.+)$", last_list, re.MULTILINE)
 
 
 def _tool_names(given: Any) -> frozenset[str]:

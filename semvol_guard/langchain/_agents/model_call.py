@@ -16,6 +16,7 @@ from langchain_core.runnables import RunnableConfig, ensure_config
 from langgraph.errors import GraphBubbleUp
 
 from semvol_guard.core import verdict_errors
+from semvol_guard.core.brief import attached
 from semvol_guard.core.messages import Reply
 from semvol_guard.core.request import Request
 from semvol_guard.engine.engine import Engine
@@ -53,15 +54,18 @@ class AgentGuard:
     def __contains__(self, tool: object) -> bool:
         return self.risky is None or tool in self.risky
 
+    def __bool__(self) -> bool:
+        return self.risky != frozenset()
+
     @property
     def pauses_on(self) -> tuple[type[ClarificationNeeded], ...]:
         """What an agent that expects a structure interrupts for, instead of raising it."""
         return (ClarificationNeeded,) if self.interrupts else ()
 
-    @staticmethod
-    def as_response(asked: ClarificationNeeded) -> ModelResponse[Any]:
+    def as_response(self, asked: ClarificationNeeded) -> ModelResponse[Any]:
         """The question as the agent's message. It passes by the parser of structured output."""
-        return ModelResponse([to_message(Reply(str(asked)), asked.verdict)])
+        verdict = attached(asked.verdict, self.engine.options.attach, pauses=True)
+        return ModelResponse([to_message(Reply(str(asked)), verdict)])
 
 
 class GuardedRequest(ModelRequest[Any]):
@@ -149,5 +153,11 @@ class _AgentScope(Scope):
 
     def inform(self, request: Request) -> Request:
         has_tools = request.has_tools or bool(self._tools)  # a model may keep them to itself
-        request = replace(request, input=self._input, has_tools=has_tools, risky_tools=self._guard)
+        request = replace(
+            request,
+            input=self._input,
+            has_tools=has_tools,
+            risky_tools=self._guard,
+            pauses=self._guard.interrupts,
+        )
         return with_response_format(request, self._request, self._tools)

@@ -5,23 +5,27 @@ LangChain hands those no configuration, and `_stream` not even a run manager.
 
 from __future__ import annotations
 
+import functools
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from langchain_core.callbacks import CallbackManager
 from langchain_core.callbacks.manager import BaseRunManager
 from langchain_core.runnables import RunnableConfig, ensure_config
 from langchain_core.runnables.config import get_config_list
 
+from semvol_guard.core.switch import why_off
 from semvol_guard.core.watching import next_ticket
 from semvol_guard.langchain._calls.tracing import without_streams
 
 T = TypeVar("T")
+Method = TypeVar("Method", bound=Callable[..., Any])
 TICKET_KEY = "__semvol_ticket"
+UNCHECKED_KEY = "__semvol_unchecked"
 
 current_site: ContextVar[Site | None] = ContextVar("semvol_site", default=None)
 
@@ -83,6 +87,19 @@ def bound(variable: ContextVar[T], value: T) -> Iterator[None]:
         yield
     finally:
         variable.reset(token)
+
+
+def noting_unchecked(stream: Method) -> Method:
+    """A stream that is opened inside `unchecked()` stays so, wherever it is read."""
+
+    @functools.wraps(stream)
+    def opened(self: Any, input: Any, config: RunnableConfig | None = None, **kwargs: Any) -> Any:
+        if why_off():
+            config = ensure_config(config)
+            config["configurable"][UNCHECKED_KEY] = True
+        return stream(self, input, config, **kwargs)
+
+    return cast(Method, opened)
 
 
 def with_tickets(config: Any, count: int) -> list[RunnableConfig]:

@@ -11,7 +11,7 @@ from langchain_core.runnables.config import merge_configs
 
 from semvol_guard.engine.engine import Engine
 from semvol_guard.engine.event_loop import take_turn
-from semvol_guard.langchain._calls.call_config import with_tickets
+from semvol_guard.langchain._calls.call_config import noting_unchecked, with_tickets
 from semvol_guard.langchain._calls.model import configured
 from semvol_guard.langchain._chains.scope import SCOPE_KEY, Escape, Scope
 
@@ -54,12 +54,14 @@ class _Delegate(OrderedBatch, Runnable[Any, Any]):
         with self._prepared(input, ensure_config(config)) as (target, config):
             return await target.ainvoke(input, config, **kwargs)
 
+    @noting_unchecked
     def stream(
         self, input: Any, config: RunnableConfig | None = None, **kwargs: Any
     ) -> Iterator[Any]:
         with self._prepared(input, ensure_config(config)) as (target, config):
             yield from target.stream(input, config, **kwargs)
 
+    @noting_unchecked
     async def astream(
         self, input: Any, config: RunnableConfig | None = None, **kwargs: Any
     ) -> AsyncIterator[Any]:

@@ -7,18 +7,12 @@ from typing import Any
 
 from langchain_core.callbacks import AsyncCallbackManagerForLLMRun, CallbackManagerForLLMRun
 from langchain_core.language_models import BaseChatModel
-from langchain_core.messages import AIMessageChunk, BaseMessage
+from langchain_core.messages import BaseMessage
 from langchain_core.outputs import ChatGenerationChunk, ChatResult
 from langchain_core.runnables import Runnable
 
-from semvol_guard.langchain._calls.serving import verdict_metadata
-from semvol_guard.langchain._models.exchange import Exchange
+from semvol_guard.langchain._models.chunks import only_chunk
 from semvol_guard.langchain._models.wrapper import GuardedModel
-
-_CHUNK_FIELDS = (
-    *("content", "additional_kwargs", "response_metadata", "name", "id"),
-    *("tool_calls", "invalid_tool_calls", "usage_metadata"),
-)
 
 
 class GuardedChatModel(GuardedModel, BaseChatModel):
@@ -70,12 +64,9 @@ class GuardedChatModel(GuardedModel, BaseChatModel):
     ) -> Iterator[ChatGenerationChunk]:
         exchange = self._exchange(messages, stop, run_manager, kwargs, streaming=True)
         if exchange.gated:
-            yield _whole(exchange.generate(None))
-            return
-        if self.inner.rate_limiter:
-            self.inner.rate_limiter.acquire()
-        yield from exchange.relay(self.inner._stream(messages, stop=stop, **kwargs))
-        yield _closing(exchange)
+            yield only_chunk(exchange.generate(None))
+        else:
+            yield from exchange.relay()
 
     async def _astream(
         self,
@@ -86,25 +77,7 @@ class GuardedChatModel(GuardedModel, BaseChatModel):
     ) -> AsyncIterator[ChatGenerationChunk]:
         exchange = self._exchange(messages, stop, run_manager, kwargs, streaming=True)
         if exchange.gated:
-            yield _whole(await exchange.agenerate(None))
-            return
-        if self.inner.rate_limiter:
-            await self.inner.rate_limiter.aacquire()
-        async for chunk in exchange.arelay(self.inner._astream(messages, stop=stop, **kwargs)):
-            yield chunk
-        yield _closing(exchange)
-
-
-def _whole(result: ChatResult) -> ChatGenerationChunk:
-    """The served message as one chunk: it is complete, so there is nothing to wait for."""
-    generation = result.generations[0]
-    message = generation.message
-    fields = {name: getattr(message, name) for name in _CHUNK_FIELDS if hasattr(message, name)}
-    chunk = AIMessageChunk(**fields, chunk_position="last")
-    return ChatGenerationChunk(message=chunk, generation_info=generation.generation_info)
-
-
-def _closing(exchange: Exchange) -> ChatGenerationChunk:
-    metadata = verdict_metadata(exchange.verdict)
-    chunk = AIMessageChunk(content="", response_metadata=metadata, chunk_position="last")
-    return ChatGenerationChunk(message=chunk)
+            yield only_chunk(await exchange.agenerate(None))
+        else:
+            async for chunk in exchange.arelay():
+                yield chunk

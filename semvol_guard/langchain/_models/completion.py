@@ -13,6 +13,7 @@ from langchain_core.outputs import ChatResult, Generation, GenerationChunk, LLMR
 
 from semvol_guard.langchain._calls.serving import verdict_metadata
 from semvol_guard.langchain._models.exchange import Exchange
+from semvol_guard.langchain._models.first_call import streams_text
 from semvol_guard.langchain._models.wrapper import GuardedModel
 
 
@@ -50,14 +51,17 @@ class GuardedLLM(GuardedModel, BaseLLM):
         **kwargs: Any,
     ) -> Iterator[GenerationChunk]:
         exchange = self._exchange([HumanMessage(prompt)], stop, run_manager, kwargs, streaming=True)
-        if exchange.gated or type(self.inner)._stream is BaseLLM._stream:
-            chunk = _chunk(exchange, exchange.generate(None).generations[0].text)
+        if exchange.gated or not streams_text(self.inner, asynchronous=False):
+            chunks = iter([_chunk(exchange, exchange.generate(None))])
+        elif exchange.routes:  # the model would report tokens that are held back
+            chunks = exchange.relay()
+        else:
+            yield from exchange.relay(run_manager)
+            return
+        for chunk in chunks:
             if run_manager:
                 run_manager.on_llm_new_token(chunk.text, chunk=chunk)
             yield chunk
-        else:
-            yield from exchange.relay(self.inner._stream(prompt, stop, run_manager, **kwargs))
-            yield _chunk(exchange, "")
 
     async def _astream(
         self,
@@ -67,22 +71,21 @@ class GuardedLLM(GuardedModel, BaseLLM):
         **kwargs: Any,
     ) -> AsyncIterator[GenerationChunk]:
         exchange = self._exchange([HumanMessage(prompt)], stop, run_manager, kwargs, streaming=True)
-        cls = type(self.inner)
-        if exchange.gated or (cls._stream, cls._astream) == (BaseLLM._stream, BaseLLM._astream):
-            chunk = _chunk(exchange, (await exchange.agenerate(None)).generations[0].text)
+        if exchange.gated or not streams_text(self.inner, asynchronous=True):
+            chunk = _chunk(exchange, await exchange.agenerate(None))
             if run_manager:
                 await run_manager.on_llm_new_token(chunk.text, chunk=chunk)
             yield chunk
-        else:
-            async for chunk in exchange.arelay(
-                self.inner._astream(prompt, stop, run_manager, **kwargs)
-            ):
-                yield chunk
-            yield _chunk(exchange, "")
+            return
+        async for chunk in exchange.arelay(None if exchange.routes else run_manager):
+            if run_manager and exchange.routes:
+                await run_manager.on_llm_new_token(chunk.text, chunk=chunk)
+            yield chunk
 
 
-def _chunk(exchange: Exchange, text: str) -> GenerationChunk:
-    return GenerationChunk(text=text, generation_info=verdict_metadata(exchange.verdict))
+def _chunk(exchange: Exchange, result: ChatResult) -> GenerationChunk:
+    info = verdict_metadata(exchange.verdict)
+    return GenerationChunk(text=result.generations[0].text, generation_info=info)
 
 
 def _combined(results: list[tuple[Exchange, ChatResult]]) -> LLMResult:

@@ -7,44 +7,42 @@ other call, a rejected first answer included, is a tagged child of that run.
 from __future__ import annotations
 
 from collections.abc import AsyncIterator, Iterator
-from contextlib import AbstractContextManager, AsyncExitStack, ExitStack
+from contextlib import AbstractContextManager, AsyncExitStack, ExitStack, nullcontext
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any
 
 from langchain_core.callbacks import (
     AsyncCallbackManagerForLLMRun,
-    BaseCallbackHandler,
     CallbackManagerForLLMRun,
 )
 from langchain_core.messages import BaseMessage
-from langchain_core.outputs import ChatGeneration, ChatGenerationChunk, ChatResult
+from langchain_core.outputs import ChatGeneration, ChatResult
 from langchain_core.runnables.config import var_child_runnable_config
 
 from semvol_guard.core.messages import Reply
 from semvol_guard.core.request import Outcome
+from semvol_guard.core.switch import unchecked
 from semvol_guard.core.verdict import Verdict
 from semvol_guard.engine.engine import Engine
+from semvol_guard.engine.rate_limiter import announcing
 from semvol_guard.langchain._calls.bare_model import Leaf
-from semvol_guard.langchain._calls.call_config import TICKET_KEY, Site, bound
-from semvol_guard.langchain._calls.messages import to_replies, to_reply
+from semvol_guard.langchain._calls.call_config import TICKET_KEY, UNCHECKED_KEY, Site, bound
+from semvol_guard.langchain._calls.messages import to_replies
 from semvol_guard.langchain._calls.parsers import Structured, tool_schema, try_parsing
 from semvol_guard.langchain._calls.request import build_request
 from semvol_guard.langchain._calls.resampling import echo_of
 from semvol_guard.langchain._calls.serving import to_message
 from semvol_guard.langchain._calls.tracing import HELD_KEY, TAG, ChildRun
 from semvol_guard.langchain._chains.scope import Scope
-
-Chunk = TypeVar("Chunk")
-
-
-class _TokenWatch(BaseCallbackHandler):
-    """Notes whether the model sends token callbacks even when it is not streamed."""
-
-    run_inline = True
-    saw_tokens = False
-
-    def on_llm_new_token(self, *args: Any, **kwargs: Any) -> None:
-        self.saw_tokens = True
+from semvol_guard.langchain._models.chunks import Relayed
+from semvol_guard.langchain._models.first_call import (
+    StreamWatch,
+    TokenWatch,
+    completion_of,
+    open_stream,
+    prefixes_of,
+    streams_text,
+)
 
 
 class Exchange:
@@ -52,7 +50,8 @@ class Exchange:
 
     Attributes:
         gated: A stream must wait for `generate`. Otherwise it may flow through `relay`.
-        verdict: Set once the check has ended.
+        routes: What is served may differ from what the model says.
+        verdict: Set once `generate` has ended.
     """
 
     def __init__(
@@ -69,7 +68,6 @@ class Exchange:
         self._held: list[ChildRun] = []
         self._config = site.child_config({HELD_KEY: self._held})
         scope = Scope.of(site.config, engine)
-        self._tokens = _TokenWatch()
         self._originals: dict[int, Any] = {}
         self._structured, schema = structured, site.schema
         if schema is None and "tools" not in leaf.kwargs:  # the model keeps its tools to itself
@@ -83,17 +81,30 @@ class Exchange:
             adopt=self._adopt_and_remember,
             ticket=site.config["configurable"].get(TICKET_KEY, request.ticket),
         )
-        self._check = engine.check(request, streaming=streaming)
-        self.gated = self._check.gated
+        limiter = getattr(leaf.model, "rate_limiter", None)
+        with unchecked() if site.config["configurable"].get(UNCHECKED_KEY) else nullcontext():
+            self._check = check = engine.check(
+                request,
+                streaming=streaming,
+                limited=limiter is not None,
+                prefixes=prefixes_of(request.model.name, leaf, messages),
+            )
+        self._streaming = streaming
+        self._tokens = (StreamWatch if streaming else TokenWatch)(check)
+        self.gated, self.routes = check.gated, check.routes
         self.verdict: Verdict | None = None
 
     def generate(self, run_manager: CallbackManagerForLLMRun | None) -> ChatResult:
-        """The result to serve."""
+        """The result to serve. A call that the application streams is streamed on the wire."""
         manager = self._first_manager(run_manager, CallbackManagerForLLMRun)
         try:
             with self._children(), self._check as check:
-                first = self._keep(self._leaf.generate(self._messages, manager))
-                result = self._serve(check.finish(first))
+                leaf = self._first_leaf()
+                if self._streaming and streams_text(leaf.model, asynchronous=False):
+                    result = completion_of(list(open_stream(leaf, self._messages, manager)))
+                else:
+                    result = leaf.generate(self._messages, manager)
+                result = self._serve(check.finish(self._keep(result)))
         finally:
             for run in self._unserved():
                 run.trace(run.replay)
@@ -107,8 +118,13 @@ class Exchange:
         try:
             with self._children():
                 async with self._check as check:
-                    first = self._keep(await self._leaf.agenerate(self._messages, manager))
-                    result = self._serve(await check.afinish(first))
+                    leaf = self._first_leaf()
+                    if self._streaming and streams_text(leaf.model, asynchronous=True):
+                        chunks = open_stream(leaf, self._messages, manager, asynchronous=True)
+                        result = completion_of([chunk async for chunk in chunks])
+                    else:
+                        result = await leaf.agenerate(self._messages, manager)
+                    result = self._serve(await check.afinish(self._keep(result)))
         finally:
             for run in self._unserved():
                 await run.atrace(run.replay)
@@ -116,36 +132,65 @@ class Exchange:
             await run_manager.on_llm_new_token(result.generations[0].text)
         return result
 
-    def relay(self, chunks: Iterator[Chunk]) -> Iterator[Chunk]:
-        """Pass the model's own stream on at once, and check it when it has ended."""
-        seen = []
-        with ExitStack() as stack:
-            # Never across a yield, where the caller's code runs in this context.
-            with self._children():
-                check = stack.enter_context(self._check)
-            for chunk in chunks:
-                seen.append(chunk)
-                yield chunk
-            with self._children():
-                self.verdict = check.finish(self._joined(seen)).verdict
+    def relay(self, run_manager: CallbackManagerForLLMRun | None = None) -> Iterator[Any]:
+        """The model's own stream as it comes, and then the guard's words and verdict."""
+        if limiter := getattr(self._leaf.model, "rate_limiter", None):
+            limiter.acquire()
+        relayed = Relayed(self._leaf.model, self._check.holdback())
+        try:
+            with ExitStack() as stack:
+                # Never across a yield, where the caller's code runs in this context.
+                with self._children():
+                    check = stack.enter_context(self._check)
+                check.admitted()
+                for chunk in open_stream(self._leaf, self._messages, run_manager):
+                    check.begun()
+                    yield from relayed.admit(chunk)
+                first = relayed.reply(self._answer_tools)
+                with self._children():
+                    outcome = check.finish(first, shown=relayed.shown)
+        finally:
+            for run in self._held:
+                run.trace(run.replay)
+        yield from relayed.closing(first, outcome)
 
-    async def arelay(self, chunks: AsyncIterator[Chunk]) -> AsyncIterator[Chunk]:
+    async def arelay(
+        self, run_manager: AsyncCallbackManagerForLLMRun | None = None
+    ) -> AsyncIterator[Any]:
         """The async form of `relay`."""
-        seen = []
-        async with AsyncExitStack() as stack:
-            with self._children():
-                check = await stack.enter_async_context(self._check)
-            async for chunk in chunks:
-                seen.append(chunk)
-                yield chunk
-            with self._children():
-                self.verdict = (await check.afinish(self._joined(seen))).verdict
+        if limiter := getattr(self._leaf.model, "rate_limiter", None):
+            await limiter.aacquire()
+        relayed = Relayed(self._leaf.model, self._check.holdback())
+        try:
+            async with AsyncExitStack() as stack:
+                with self._children():
+                    check = await stack.enter_async_context(self._check)
+                check.admitted()
+                async for chunk in open_stream(
+                    self._leaf, self._messages, run_manager, asynchronous=True
+                ):
+                    check.begun()
+                    for admitted in relayed.admit(chunk):
+                        yield admitted
+                first = relayed.reply(self._answer_tools)
+                with self._children():
+                    outcome = await check.afinish(first, shown=relayed.shown)
+        finally:
+            for run in self._held:
+                await run.atrace(run.replay)
+        for chunk in relayed.closing(first, outcome):
+            yield chunk
 
     def _children(self) -> AbstractContextManager[None]:
         return bound(var_child_runnable_config, self._config)
 
+    def _first_leaf(self) -> Leaf:
+        if not self._check.limited:
+            return self._leaf
+        return replace(self._leaf, model=announcing(self._leaf.model, self._check.admitted))
+
     def _first_manager(self, run_manager: Any, manager_class: type) -> Any:
-        if not self.gated:
+        if not self.routes:
             return run_manager
         return manager_class(
             run_id=self._site.run_id, handlers=[self._tokens], inheritable_handlers=[]
@@ -157,13 +202,6 @@ class Exchange:
             ChildRun(self._leaf, self._messages, {**self._config, "tags": tags}, result)
         )
         return to_replies(result, self._answer_tools, echo_of(self._leaf, self._messages))[0]
-
-    def _joined(self, chunks: list[Any]) -> Reply:
-        if not chunks:
-            return Reply("")
-        if not isinstance(chunks[0], ChatGenerationChunk):
-            return Reply("".join(chunk.text for chunk in chunks))
-        return to_reply((chunks[0] + chunks[1:]).message, self._answer_tools)
 
     def _adopt_and_remember(self, first: Reply, reply: Reply) -> Reply:
         adopted = self._adopt(first, reply) if self._adopt else reply

@@ -15,6 +15,7 @@ from typing import Any
 from langchain_core.language_models import BaseChatModel, BaseLLM
 from pydantic import BaseModel
 
+from semvol_guard.langchain._calls.call_config import noting_unchecked
 from semvol_guard.langchain._models.chat import GuardedChatModel
 from semvol_guard.langchain._models.completion import GuardedLLM
 
@@ -39,10 +40,12 @@ class _Overriding:
         with self._entrance("ainvoke") as call:
             return await call(input, config, **kwargs)
 
+    @noting_unchecked
     def stream(self, input: Any, config: Any = None, **kwargs: Any) -> Iterator[Any]:
         with self._entrance("stream") as call:
             yield from call(input, config, **kwargs)
 
+    @noting_unchecked
     async def astream(self, input: Any, config: Any = None, **kwargs: Any) -> AsyncIterator[Any]:
         with self._entrance("astream") as call:
             async for chunk in call(input, config, **kwargs):

@@ -14,7 +14,7 @@ from semvol_guard.core.verdict_errors import VerdictError
 from semvol_guard.engine.engine import Engine
 from semvol_guard.engine.event_loop import take_turn
 from semvol_guard.langchain._calls.bare_model import Leaf
-from semvol_guard.langchain._calls.call_config import Site, bound, current_site
+from semvol_guard.langchain._calls.call_config import Site, bound, current_site, noting_unchecked
 from semvol_guard.langchain._calls.parsers import Structured
 from semvol_guard.langchain._chains.rebuilding import ModelGuard, rebuild
 from semvol_guard.langchain._chains.runnables import GuardedChain, OrderedBatch
@@ -38,8 +38,9 @@ class GuardedModel(OrderedBatch):
     ) -> Self:
         """Wrap `inner`. `structured` says that a parser follows which cannot take prose."""
         shared = {name: getattr(inner, name) for name in _SHARED_FIELDS}
-        if profile := getattr(inner, "profile", None):
-            shared["profile"] = profile
+        for name in ("profile", "output_version"):
+            if value := getattr(inner, name, None):
+                shared[name] = value
         # The inner model keeps the cache and the rate limiter.
         settings = {"name": inner.get_name(), "cache": False, "guard_model": guard_model, **shared}
         return cls(inner=inner, engine=engine, structured=structured, **settings)  # type: ignore[call-arg]
@@ -94,6 +95,7 @@ class GuardedModel(OrderedBatch):
         with self._at(site):
             return await super().ainvoke(input, site.config, **kwargs)  # type: ignore[misc]
 
+    @noting_unchecked
     def stream(
         self, input: Any, config: RunnableConfig | None = None, **kwargs: Any
     ) -> Iterator[Any]:
@@ -104,6 +106,7 @@ class GuardedModel(OrderedBatch):
             yield first
             yield from chunks
 
+    @noting_unchecked
     async def astream(
         self, input: Any, config: RunnableConfig | None = None, **kwargs: Any
     ) -> AsyncIterator[Any]:

@@ -8,7 +8,12 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, Literal
 
-from llama_index.core.base.llms.types import ChatMessage, ChatResponse, CompletionResponse
+from llama_index.core.base.llms.types import (
+    CachePoint,
+    ChatMessage,
+    ChatResponse,
+    CompletionResponse,
+)
 from llama_index.core.llms import LLM
 
 from semvol_guard.core.messages import Prompt, Reply, Turn
@@ -24,7 +29,9 @@ from semvol_guard.llamaindex._calls.messages import (
 )
 from semvol_guard.llamaindex._calls.resampling import provider_of
 from semvol_guard.llamaindex._calls.responses import other_choices, to_reply
-from semvol_guard.llamaindex._calls.serving import closing_chunk, only_chunk, served
+from semvol_guard.llamaindex._calls.serving import closing_chunk, joined, only_chunk, served
+from semvol_guard.providers.prompt_cache import Part
+from semvol_guard.providers.sampling_settings import as_dict
 
 Form = Literal["", "a", "stream_", "astream_"]
 """LlamaIndex names the four forms of each method by these prefixes."""
@@ -106,6 +113,15 @@ class Call(ABC):
             return None
         return dict(wanted.get("json_schema", {}).get("schema", {"type": "object"}))
 
+    def parts(self) -> list[Part]:
+        """The prompt in the pieces between which a provider's cache markers may stand."""
+        return [(turn.role, turn.text) for turn in self.turns()]
+
+    def settings(self) -> list[Mapping[str, Any]]:
+        """The places where a client may be told to cache the prompt."""
+        own = vars(provider_of(self.llm))
+        return [own, as_dict(own.get("additional_kwargs")), self.kwargs]
+
     def read(self, result: Any, llm: LLM) -> list[Reply]:
         """Each choice of the call as a reply."""
         return [to_reply(result, llm), *other_choices(result)]
@@ -121,13 +137,21 @@ class Call(ABC):
         """The served result as the one chunk of a stream that was held back."""
         return only_chunk(result)
 
-    def joined(self, so_far: Any, chunk: Any) -> Any:
-        """The result after one more chunk. Each of an LLM's chunks has all that came before."""
-        return chunk
+    def chunks_of(self, started: Any) -> Any:
+        """The stream in what a streamed `start` returned."""
+        return started
+
+    def drained(self, started: Any, chunks: list[Any]) -> Any:
+        """What the call would have returned if it had not been streamed."""
+        return joined(chunks) if chunks else None
+
+    def replacing_chunk(self, outcome: Outcome) -> Any:
+        """The whole outcome, at the end of a stream that has shown no text."""
+        return self.only_chunk(self.serve(outcome))
 
     def closing_chunks(self, last: Any, outcome: Outcome) -> list[Any]:
-        """What carries the verdict at the end of a stream that was not held back."""
-        return [closing_chunk(last, outcome)] if outcome.verdict else []
+        """What carries the guard's words and verdict at the end of a stream that has flowed."""
+        return [closing_chunk(last, outcome)] if outcome.verdict or outcome.addition else []
 
     def close(self) -> None:  # noqa: B027
         """The request is over."""
@@ -165,6 +189,18 @@ class ChatCall(Call):
     def turns(self) -> tuple[Turn, ...]:
         turns = to_turns(self.messages)
         return tuple(map(react.plain_turn, turns)) if self._is_react else turns
+
+    def parts(self) -> list[Part]:
+        parts: list[Part] = [("tools", tool) for tool in self.kwargs.get("tools") or ()]
+        for message in self.messages:
+            blocks = (
+                {"cachePoint": vars(each.cache_control)}
+                if isinstance(each, CachePoint)
+                else vars(each)
+                for each in message.blocks
+            )
+            parts += [(message.role.value, part) for part in (*blocks, message.additional_kwargs)]
+        return parts
 
     def put_to(self, llm: LLM, prompt: Prompt) -> Call:
         index = prompt.last_user_turn

@@ -39,8 +39,7 @@ def only_chunk(response: R) -> R:
         blocks = response.message.blocks
         if thinking := "".join(b.content or "" for b in blocks if isinstance(b, ThinkingBlock)):
             kwargs["thinking_delta"] = thinking
-    text = response.text if isinstance(response, CompletionResponse) else response.message.content
-    return response.model_copy(update={"delta": text or "", "additional_kwargs": kwargs})
+    return response.model_copy(update={"delta": _text(response), "additional_kwargs": kwargs})
 
 
 def closing_chunk(last: R, outcome: Outcome) -> R:
@@ -48,6 +47,33 @@ def closing_chunk(last: R, outcome: Outcome) -> R:
     kwargs = {k: v for k, v in last.additional_kwargs.items() if k != "thinking_delta"}
     chunk = last.model_copy(update={"delta": outcome.addition, "additional_kwargs": kwargs})
     return served(chunk, outcome)
+
+
+def delta_of(chunk: Any) -> str:
+    """The text that a chunk adds. An engine's chunks are bare text, and a structure's add none."""
+    if isinstance(chunk, ChatResponse | CompletionResponse):
+        return chunk.delta or ""
+    return chunk if isinstance(chunk, str) else ""
+
+
+def joined(chunks: list[Any]) -> Any:
+    """A stream as one result. An LLM's last chunk should hold it all, but not every LLM's does."""
+    last, text = chunks[-1], "".join(map(delta_of, chunks))
+    if isinstance(last, str):
+        return text
+    if not text or len(text.strip()) <= len(_text(last)):
+        return last
+    if isinstance(last, CompletionResponse):
+        return last.model_copy(update={"text": text})
+    others = [block for block in last.message.blocks if not isinstance(block, TextBlock)]
+    message = last.message.model_copy(update={"blocks": [*others, TextBlock(text=text)]})
+    return last.model_copy(update={"message": message})
+
+
+def _text(response: ChatResponse | CompletionResponse) -> str:
+    if isinstance(response, CompletionResponse):
+        return response.text
+    return response.message.content or ""
 
 
 def _extended(response: ChatResponse | CompletionResponse, addition: str) -> dict[str, Any]:

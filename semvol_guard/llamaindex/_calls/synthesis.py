@@ -168,12 +168,21 @@ class SynthesisCall(Call):
     def close(self) -> None:
         self.ended.set()
 
-    def joined(self, so_far: Any, chunk: Any) -> Any:
-        return (so_far or "") + chunk
+    def chunks_of(self, started: Any) -> Any:
+        return getattr(started, "response_gen", None) or ()
+
+    def drained(self, started: Any, chunks: list[Any]) -> Any:
+        if not hasattr(started, "response_gen"):
+            return started
+        return Response("".join(chunks), started.source_nodes, started.metadata)
+
+    def replacing_chunk(self, outcome: Outcome) -> Any:
+        self.first[0].metadata.update(verdict_entry(outcome.verdict))
+        return outcome.text
 
     def closing_chunks(self, last: Any, outcome: Outcome) -> list[Any]:
         self.first[0].metadata.update(verdict_entry(outcome.verdict))
-        return []
+        return [outcome.addition] if outcome.addition else []
 
     @property
     def _output_cls(self) -> type[BaseModel] | None:

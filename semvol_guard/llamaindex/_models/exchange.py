@@ -2,20 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import AsyncGenerator, AsyncIterator, Generator, Iterator
-from contextlib import aclosing, closing, contextmanager
-from dataclasses import dataclass, field
+from collections.abc import AsyncGenerator, AsyncIterable, AsyncIterator, Generator, Iterator
+from contextlib import aclosing, closing, contextmanager, suppress
+from dataclasses import dataclass, field, replace
 from typing import Any
+
+from llama_index_instrumentation.dispatcher import active_instrument_tags, instrument_tags
 
 from semvol_guard.core.messages import Reply, Turn
 from semvol_guard.core.request import Outcome
 from semvol_guard.engine.engine import Engine
+from semvol_guard.engine.holdback import Holdback
+from semvol_guard.engine.rate_limiter import announcing
 from semvol_guard.llamaindex._calls.call import Call
 from semvol_guard.llamaindex._calls.call_counter import Tally
 from semvol_guard.llamaindex._calls.events import guarded
 from semvol_guard.llamaindex._calls.model import Run, build_request
 from semvol_guard.llamaindex._calls.resampling import provider_of, share_clients, within
-from semvol_guard.llamaindex._calls.serving import verdict_entry
+from semvol_guard.llamaindex._calls.serving import delta_of, joined, verdict_entry
+from semvol_guard.providers.prompt_cache import cached_prefixes
+
+_CLOSING_CHUNKS = 3
 
 
 @dataclass
@@ -30,32 +37,51 @@ class Exchange:
     """Use one of `answer`, `stream`, `relay` and their async forms, once.
 
     Attributes:
-        gated: Another reply may be served, so a stream must wait for `answer`.
+        gated: A stream must wait for `answer`. Otherwise it may flow through `relay`.
     """
 
     def __init__(
         self, engine: Engine, call: Call, turn: ChatTurn | None = None, *, streaming: bool = False
     ) -> None:
-        self._call, self._turn = call, turn
-        self._check = engine.check(build_request(call), streaming=streaming)
+        self._call, self._turn, self._streaming = call, turn, streaming
+        request, provider = build_request(call), provider_of(call.llm)
+        self._check = engine.check(
+            request,
+            streaming=streaming,
+            limited=getattr(provider, "rate_limiter", None) is not None,
+            prefixes=cached_prefixes(request.model.name, call.parts(), call.settings()),
+        )
         self.gated = self._check.gated
-        # A budget prices the samples by what the first answer took. And Refine swallows errors
-        # of a whole reply that it would raise from a stream.
-        wanted = streaming or engine.options.token_budget is not None
-        self._counted, self._streaming = wanted and self.gated and not call.direct, streaming
+        # A budget prices the samples by what the first answer took.
+        self._counted = engine.options.token_budget is not None and self.gated and not call.direct
 
     def answer(self) -> Any:
-        """The result to serve. The first call is not streamed, so no event shows its tokens."""
+        """The result to serve. A call that the application streams is streamed on the wire."""
         with self._trace(), self._check as check:
-            run = self._first_run(asynchronous=False)
-            return self._serve(check.finish(self._first(run, self._call.start(run.llm))))
+            run, result = self._first_run(asynchronous=False), None
+            if self._streaming:
+                with _held():
+                    started = self._call.start(run.llm, "stream_")
+                    chunks = [self._noted(each) for each in self._call.chunks_of(started)]
+                    result = self._call.drained(started, chunks)
+            if result is None:
+                result, chunks = self._call.start(run.llm), []
+            return self._serve(check.finish(self._ended(run.replies(result)[0], chunks)))
 
     async def aanswer(self) -> Any:
         """The async form of `answer`."""
         with self._trace():
             async with self._check as check:
-                run = self._first_run(asynchronous=True)
-                first = self._first(run, await self._call.start(run.llm, "a"))
+                run, result = self._first_run(asynchronous=True), None
+                if self._streaming:
+                    with _held():
+                        started = await self._call.start(run.llm, "astream_")
+                        stream = _asynchronous(self._call.chunks_of(started))
+                        chunks = [self._noted(each) async for each in stream]
+                        result = self._call.drained(started, chunks)
+                if result is None:
+                    result, chunks = await self._call.start(run.llm, "a"), []
+                first = self._ended(run.replies(result)[0], chunks)
                 return self._serve(await check.afinish(first))
 
     def stream(self) -> Generator[Any, None, None]:
@@ -85,31 +111,34 @@ class Exchange:
             return await self._call.start(self._call.llm, "astream_")
 
     def relay(self, chunks: Iterator[Any]) -> Generator[Any, None, None]:
-        """Pass the model's own stream on at once, and check it when it has ended."""
-        so_far = None
+        """The model's own stream as it comes, and then the guard's words and verdict."""
+        seen, holdback = [], self._check.holdback()
         with closing(self._call), self._check as check:
             while True:
                 with _guarding():  # never across a yield, where the caller's code runs
                     if (chunk := next(chunks, None)) is None:
                         break
-                so_far = self._call.joined(so_far, chunk)
-                yield chunk
-            outcome = check.finish(self._streamed(so_far))
-        yield from self._close(so_far, outcome)
+                seen.append(self._noted(chunk))
+                yield from holdback.admit(chunk, delta_of(chunk))
+            first = self._streamed(seen)
+            outcome = check.finish(first, shown=holdback.shown)
+        yield from self._close(first, outcome, holdback)
 
-    async def arelay(self, chunks: AsyncIterator[Any]) -> AsyncGenerator[Any, None]:
+    async def arelay(self, chunks: Any) -> AsyncGenerator[Any, None]:
         """The async form of `relay`."""
-        so_far = None
+        seen, holdback, stream = [], self._check.holdback(), _asynchronous(chunks)
         with closing(self._call):
             async with self._check as check:
                 while True:
                     with _guarding():
-                        if (chunk := await anext(chunks, None)) is None:
+                        if (chunk := await anext(stream, None)) is None:
                             break
-                    so_far = self._call.joined(so_far, chunk)
-                    yield chunk
-                outcome = await check.afinish(self._streamed(so_far))
-        for chunk in self._close(so_far, outcome):
+                    seen.append(self._noted(chunk))
+                    for admitted in holdback.admit(chunk, delta_of(chunk)):
+                        yield admitted
+                first = self._streamed(seen)
+                outcome = await check.afinish(first, shown=holdback.shown)
+        for chunk in self._close(first, outcome, holdback):
             yield chunk
 
     @contextmanager
@@ -119,26 +148,44 @@ class Exchange:
             yield
 
     def _first_run(self, *, asynchronous: bool) -> Run:
-        llm = self._call.llm
-        if not self._counted:
-            return Run(self._call, llm, None)
-        share_clients(provider_of(llm), asynchronous=asynchronous)
-        tally = Tally()
-        return Run(self._call, within(llm, tally.attach), tally)
+        llm, check, tally = self._call.llm, self._check, Tally() if self._counted else None
+        # Where the answer takes several calls, the samples wait for them all.
+        announces = check.limited and self._call.takes_n
+        if tally or announces:
+            share_clients(provider_of(llm), asynchronous=asynchronous)
+        if announces:
+            llm = within(llm, lambda provider: announcing(provider, check.admitted))
+        return Run(self._call, within(llm, tally.attach) if tally else llm, tally)
 
-    def _first(self, run: Run, result: Any) -> Reply:
-        return (run.sound_replies if self._streaming else run.replies)(result)[0]
+    def _noted(self, chunk: Any) -> Any:
+        self._check.begun()
+        return chunk
 
-    def _streamed(self, whole: Any) -> Reply:
-        return Reply("") if whole is None else self._call.read(whole, self._call.llm)[0]
+    def _streamed(self, chunks: list[Any]) -> Reply:
+        if not chunks:
+            return Reply("")
+        return self._ended(self._call.read(joined(chunks), self._call.llm)[0], chunks)
+
+    def _ended(self, reply: Reply, chunks: list[Any]) -> Reply:
+        """A stream may say how it ended just before its last chunks, which only count tokens."""
+        if not (chunks and self._call.direct):
+            return reply
+        last = [self._call.read(chunk, self._call.llm)[0] for chunk in chunks[-_CLOSING_CHUNKS:]]
+        return replace(
+            reply,
+            truncated=any(each.truncated for each in last),
+            blocked=any(each.blocked for each in last),
+        )
 
     def _serve(self, outcome: Outcome) -> Any:
         self._report(outcome)
         return self._call.serve(outcome)
 
-    def _close(self, whole: Any, outcome: Outcome) -> list[Any]:
+    def _close(self, first: Reply, outcome: Outcome, holdback: Holdback[Any]) -> list[Any]:
         self._report(outcome)
-        return [] if whole is None else self._call.closing_chunks(whole, outcome)
+        if holdback.held or outcome.reply is not first:
+            return [self._call.replacing_chunk(outcome)]
+        return [] if first.native is None else self._call.closing_chunks(first.native, outcome)
 
     def _report(self, outcome: Outcome) -> None:
         if self._turn:
@@ -152,6 +199,27 @@ def _guarding() -> Iterator[None]:
         yield
     finally:
         guarded.reset(token)
+
+
+@contextmanager
+def _held() -> Iterator[None]:
+    """LlamaIndex's events cannot be held back, so those of a stream that is are marked.
+
+    An LLM that cannot stream may still answer in one piece.
+    """
+    tags = {**active_instrument_tags.get(), "semvol": "held"}
+    with instrument_tags(tags), suppress(NotImplementedError):
+        yield
+
+
+async def _asynchronous(chunks: Any) -> AsyncIterator[Any]:
+    """An engine's async call may still give a plain stream."""
+    if isinstance(chunks, AsyncIterable):
+        async for chunk in chunks:
+            yield chunk
+    else:
+        for chunk in chunks:
+            yield chunk
 
 
 def once(chunk: Any) -> Generator[Any, None, None]:

@@ -1,0 +1,75 @@
+"""The application's own call of a guarded model, as the guard needs to know and make it."""
+
+from __future__ import annotations
+
+from collections.abc import AsyncIterator, Iterator
+from typing import Any
+
+from langchain_core.callbacks import BaseCallbackHandler
+from langchain_core.language_models import BaseLLM
+from langchain_core.messages import AIMessage, BaseMessage
+from langchain_core.outputs import ChatGeneration, ChatResult, GenerationChunk
+
+from semvol_guard.engine.engine import Check
+from semvol_guard.langchain._calls.bare_model import Leaf
+from semvol_guard.providers.prompt_cache import Part, Prefix, cached_prefixes
+
+
+class TokenWatch(BaseCallbackHandler):
+    """Takes the token callbacks of a call that is held back. A model may send them unasked."""
+
+    run_inline = True
+    saw_tokens = False
+
+    def __init__(self, check: Check) -> None:
+        self._check = check
+
+    def on_llm_new_token(self, *args: Any, **kwargs: Any) -> None:
+        self.saw_tokens = True
+        self._check.begun()
+
+
+class StreamWatch(TokenWatch):
+    """LangChain streams from the provider for any handler that has these two methods."""
+
+    def tap_output_iter(self, run_id: Any, output: Iterator[Any]) -> Iterator[Any]:
+        return output
+
+    def tap_output_aiter(self, run_id: Any, output: AsyncIterator[Any]) -> AsyncIterator[Any]:
+        return output
+
+
+def streams_text(model: object, *, asynchronous: bool) -> bool:
+    """Whether it is a completion model with a stream of its own."""
+    if not isinstance(model, BaseLLM):
+        return False
+    names = ("_stream", "_astream") if asynchronous else ("_stream",)
+    return any(getattr(type(model), name) is not getattr(BaseLLM, name) for name in names)
+
+
+def open_stream(
+    leaf: Leaf, messages: list[BaseMessage], run_manager: Any, *, asynchronous: bool = False
+) -> Any:
+    """The model's chunks, asked for as LangChain asks each kind of model."""
+    stream: Any = leaf.model._astream if asynchronous else leaf.model._stream
+    kwargs = {"stop": None, **leaf.kwargs}
+    if isinstance(leaf.model, BaseLLM):
+        return stream(str(messages[0].text), run_manager=run_manager, **kwargs)
+    return stream(messages, **kwargs)
+
+
+def completion_of(chunks: list[GenerationChunk]) -> ChatResult:
+    """A completion model's whole stream, in the form of `Leaf.generate`."""
+    info = {key: value for each in chunks for key, value in (each.generation_info or {}).items()}
+    message = AIMessage("".join(each.text for each in chunks))
+    return ChatResult(generations=[ChatGeneration(message=message, generation_info=info)])
+
+
+def prefixes_of(name: str, leaf: Leaf, messages: list[BaseMessage]) -> list[Prefix]:
+    """What the call asks its provider to cache."""
+    parts: list[Part] = [("tools", tool) for tool in leaf.kwargs.get("tools") or ()]
+    for message in messages:
+        content = [message.content] if isinstance(message.content, str) else message.content
+        parts += [(message.type, part) for part in (*content, message.additional_kwargs)]
+    settings = getattr(leaf.model, "model_kwargs", None), leaf.kwargs
+    return cached_prefixes(name, parts, [each for each in settings if isinstance(each, dict)])
