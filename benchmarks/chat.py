@@ -15,7 +15,7 @@ import hashlib
 import itertools
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -65,6 +65,7 @@ class Case:
     wrong: bool
     compared: Comparison
     review: StoredReview | None
+    with_two_samples: Comparison
 
     def value(self, weights: Weights = WEIGHTS) -> float:
         """The score, falling back as `score` does."""
@@ -82,7 +83,8 @@ def read(path: Path, meter: Meter, reviewer: Reviewer) -> list[Case]:
             request = as_turns(row.get("messages") or row.get("context"), question)
             reply = reviewer(review_prompt(request, question, compared.shown))
             review = stored_review(reply, len(samples))
-        cases.append(Case(bool(row.get("label")), compared, review))
+        two = meter.compare(row["answer"], samples[:2], question)
+        cases.append(Case(bool(row.get("label")), compared, review, two))
     return cases
 
 
@@ -120,6 +122,9 @@ def print_means(files: list[list[Case]]) -> None:
     """The mean AUROC, also with the weights chosen on the other files."""
     for name, weights in (("with the review", WEIGHTS), ("with no review", None)):
         print(f"Mean AUROC {name}: {interval(auroc, [columns(c, weights) for c in files])}")
+    # The same reviews, less what they say of the third sample.
+    fewer = [[replace(case, compared=case.with_two_samples) for case in cases] for cases in files]
+    print(f"With two samples: {interval(auroc, [columns(cases, WEIGHTS) for cases in fewer])}")
     table = np.array([[auroc(*columns(cases, weights)) for cases in files] for weights in GRID])
     left_out = [
         table[np.delete(table, at, axis=1).sum(axis=1).argmax(), at] for at in range(len(files))
