@@ -113,6 +113,16 @@ def openai():
         ask(f"{server.openai_url}#any")
 
 
+def files():
+    import openpyxl
+
+    book = openpyxl.Workbook()
+    book.active.append(["question", "answer", "sample_1", "sample_2", "sample_3"])
+    book.active.append([QUESTION, RIGHT, *GUESSES[:3]])
+    book.save("rows.xlsx")
+    assert json.loads(command("score", "rows.xlsx"))["uncertain"]
+
+
 def plot():
     command("evaluate", write_rows(), "--report", "report.html")
     assert "data:image" in Path("report.html").read_text()

@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
-import logging
 import os
 from pathlib import Path
 from typing import Any
 
 from semvol_guard._errors import ConfigurationError
-from semvol_guard.calibration.file import Calibration, Part
+from semvol_guard.calibration.file import Calibration, Part, uses_review
 from semvol_guard.core.adapters import as_model, as_retriever
 from semvol_guard.core.model import Model
 from semvol_guard.routing.options import Options
 from semvol_guard.routing.review_pause import ReviewPause
 from semvol_guard.scoring.scorer import SCORER_NAMES, Meter
-
-logger = logging.getLogger("semvol_guard")
 
 
 class Policy:
@@ -38,7 +35,7 @@ class Policy:
             calibration.check(self.meter, options.min_samples, options.max_samples)
         named = not isinstance(options.reviewer, bool | None)
         self.reviewer = as_model(options.reviewer, "reviewer") if named else None
-        self.reviews = _reviews(options.reviewer, self.meter, calibration)
+        self.reviews = uses_review(options.reviewer, self.meter, calibration)
         self._review_pauses: dict[str, ReviewPause] = {}
         self.answer_calibration = calibration.answers if calibration else None
         self.question_calibration = calibration.questions if calibration else None
@@ -93,26 +90,6 @@ def _with_settings_of(calibration: Calibration | None, given: dict[str, Any]) ->
     if all(given.get(name, count) == count for name, count in counts.items()):
         settings |= counts
     return settings | given
-
-
-def _reviews(reviewer: object, meter: Meter, calibration: Calibration | None) -> bool:
-    """Whether answers are reviewed. A calibration's thresholds hold only as it was made."""
-    asked_for = reviewer is not None and reviewer is not False
-    if asked_for:
-        meter.require_reviews()
-    if calibration is None or not (calibration.answers or calibration.is_outdated(meter)):
-        return meter.takes_review and reviewer is not False
-    if calibration.reviewed and reviewer is False:
-        raise ConfigurationError(
-            "The calibration was made from reviewed rows, and reviewer=False turns the review "
-            "off. Drop that option, or calibrate on rows with no reviews."
-        )
-    if asked_for and not calibration.reviewed and not calibration.is_outdated(meter):
-        logger.warning(
-            "The calibration was made with no review, so the reviewer is not used. Run "
-            "`semvol-guard calibrate` again with --reviewer."
-        )
-    return calibration.reviewed
 
 
 def _threshold(given: float | None, part: Part | None, default: float | None) -> float | None:

@@ -35,6 +35,7 @@ from tests.scripts import (
 )
 
 FORMATS = Path(__file__).parents[1] / "formats"
+BLOCKED = AIMessage("", response_metadata={"finish_reason": "content_filter"})
 UNCOVERED = "The provided documents do not mention pet insurance."
 
 
@@ -87,6 +88,7 @@ def test_after_a_failed_review_a_short_answer_falls_back():
     "options",
     [
         {"reviewer": broken},
+        {"reviewer": ScriptedModel("", review=BLOCKED)},
         {"token_budget": 400},
         {"reviewer": ScriptedModel("", delay=5), "timeout": 1},
     ],
@@ -132,7 +134,7 @@ def test_the_review_finds_a_refusal_that_no_rule_does():
 
 
 def test_what_the_provider_blocked_stands():
-    model = ScriptedModel(AIMessage("", response_metadata={"finish_reason": "content_filter"}))
+    model = ScriptedModel(BLOCKED)
     text, verdict = run(model, escalate_to=sure())
     assert (text, verdict.route, verdict.internal.kind) == ("", "pass", "refusal")
 

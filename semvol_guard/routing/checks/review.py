@@ -20,4 +20,9 @@ def ask_for_review(
     write = Work("score", lambda: review_prompt(request, compared.question or "", compared.shown))
     text = yield from calls.work("writing the review's prompt", write)
     reply = (yield from calls.answer("review", reviewer, Prompt.of(text))) if text else None
-    return stored_review(reply.text, len(compared.texts) - 1) if reply else None
+    if reply is None:
+        return None
+    if reply.blocked:  # which says nothing of how well the model reviews
+        calls.discard("review", reviewer, "the provider blocked it")
+        return None
+    return stored_review(reply.text, len(compared.texts) - 1)
