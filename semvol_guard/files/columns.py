@@ -26,7 +26,7 @@ Roles = Mapping[str, tuple[str | _Beside, ...]]
 
 # LangSmith nests a user's own names under these, or joins them on with "." or "_".
 _GROUPS = ("inputs", "outputs", "reference_outputs")
-_INPUT, _OUTPUT = r"inputs?_(?!tokens|ids).+", r"outputs?_(?!tokens|ids).+"
+_INPUT, _OUTPUT = r"inputs?_(?!tokens|ids|context).+", r"outputs?_(?!tokens|ids).+"
 _ANSWER = "(answer|response|output|result|text|content)"
 _QUESTION = (
     "question",
@@ -172,8 +172,9 @@ class Columns:
                 chosen[role] = (filled or best)[0]
         return chosen
 
-    def check_given(self, source: str) -> None:
-        """Raise an InputError if the user named a column that no record so far has had."""
+    def check_given(self, source: str, header: Iterable[str] = ()) -> None:
+        """Raise an InputError if the user named a column that no header or record has had."""
+        self._seen |= dict.fromkeys(filter(None, header))
         for role, name in self.given.items():
             if name and name not in self._seen and not numbered(self._seen, name):
                 raise InputError(

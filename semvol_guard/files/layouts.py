@@ -41,11 +41,13 @@ def _table(fields: dict[str, Any], columns: Columns, where: str) -> tuple[str, l
             return "", [dict(zip(map(str, names), row, strict=True)) for row in rows]
     asked = columns.candidates("question", fields) or columns.candidates("answer", fields)
     first = fields[asked[0]] if asked else None
-    if isinstance(first, Mapping):
-        # LlamaIndex's `queries` are keyed by id, and may have a corpus and settings beside them.
+    if isinstance(first, Mapping) and first:
         kept = {name: column for name, column in fields.items() if isinstance(column, Mapping)}
-        if asked[0] == "queries" or all(_keys(c) == _keys(first) for c in fields.values()):
-            return "", [{n: c[key] for n, c in kept.items() if key in c} for key in first]
+        # LlamaIndex's `queries` are keyed by id, and may have a corpus and settings beside them.
+        by_id = asked[0] == "queries" or all(_keys(c) == _keys(first) for c in fields.values())
+        if by_id or _is_indexed(first):
+            keys = first if by_id else {k: 0 for c in kept.values() if _is_indexed(c) for k in c}
+            return "", [{n: c[key] for n, c in kept.items() if key in c} for key in keys]
     if _is_texts(first) and all(isinstance(column, list) for column in fields.values()):
         if len({len(column) for column in fields.values()}) == 1:
             return "", [
@@ -84,3 +86,7 @@ def _is_texts(value: Any) -> bool:
 
 def _keys(value: Any) -> set[Any] | None:
     return set(value) if isinstance(value, Mapping) else None
+
+
+def _is_indexed(column: Mapping[Any, Any]) -> bool:
+    return all(str(key).isdecimal() for key in column)

@@ -141,6 +141,20 @@ def test_llamaindex_query_response_data_set(tmp_path):
     assert asked(tmp_path / "f.json") == ASKED
 
 
+def test_a_frame_that_was_edited_is_still_read_by_row(saved):
+    frame = {"question": {"0": "A?", "1": "B?"}, "answer": {"1": "b"}, "note": "checked"}
+    assert asked(saved(frame)) == [("A?", ()), ("B?", ("b",))]
+    with pytest.raises(InputError, match="item 3: the field 'question'"):
+        asked(saved({**frame, "answer": {"2": "c"}}))
+
+
+@pytest.mark.parametrize("name", ["f.csv", "f.yaml"])
+def test_a_file_pasted_with_its_markdown_fence(tmp_path, saved, name):
+    WRITERS[name](pd.DataFrame(ROWS), tmp_path / name)
+    text = (tmp_path / name).read_text(encoding="utf-8")
+    assert plain(saved(f"```{name[2:]}\n{text}```\n", name)) == ROWS
+
+
 def test_uqlm_results(saved):
     lists = {"prompts": "question", "responses": "answer", "sampled_responses": "samples"}
     data = {name: [row[ours] for row in ROWS] for name, ours in lists.items()}

@@ -71,6 +71,7 @@ def under_header(
     names: list[str], rows: Iterable[Cells], columns: Columns, where: str
 ) -> Iterator[tuple[int, dict[str, str]]]:
     """Each row's cells by name, leaving out blank rows and repeats of the header."""
+    columns.check_given(where, names)
     for name in sorted(columns.known(names)):
         if names.count(name) > 1:
             raise InputError(f"{where}: two columns are named '{name}'. Rename one of them.")
@@ -113,6 +114,8 @@ def _markdown(
 
 def _fitting(rows: Iterable[Cells], separator: str, width: int, source: str) -> Iterator[Cells]:
     for line, cells in rows:
+        if cells and cells[0].strip() == "```" and not "".join(cells[1:]).strip():
+            continue  # the end of a Markdown block that the table was pasted in
         if width == 1:
             cells = [separator.join(cells).rstrip(separator)]
         if "".join(cells[width:]).strip():

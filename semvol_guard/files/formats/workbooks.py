@@ -7,13 +7,12 @@ import re
 import warnings
 from collections.abc import Iterator
 from contextlib import closing
-from itertools import islice
 from typing import Any
 
 from semvol_guard._errors import require
 from semvol_guard.files.columns import Columns, field_name
 from semvol_guard.files.formats import tables
-from semvol_guard.files.unpacking import Bytes, reading
+from semvol_guard.files.unpacking import Bytes, check_size, reading
 from semvol_guard.files.values import as_text
 
 logger = logging.getLogger(__name__)
@@ -27,7 +26,11 @@ def workbook_table(
     With `plain`, one column with no header is a list of questions.
     """
     found = sheets(raw, source)
-    tops = [(title, at, row) for title, rows in found.items() for at, row in enumerate(_top(rows))]
+    tops = [
+        (title, at, row)
+        for title, rows in found.items()
+        for at, row in enumerate(rows[: tables.HEADER_LINES])
+    ]
     names = [[field_name(cell[:100]) for cell in cells] for _, _, (_, cells) in tops]
     best = tables.best_header(names, columns)
     if best is None:
@@ -59,17 +62,17 @@ def sheets(raw: Bytes, source: str) -> dict[str, list[tables.Cells]]:
         closing(load(raw, read_only=True, data_only=True)) as book,
     ):
         visible = (sheet for sheet in book.worksheets if sheet.sheet_state == "visible")
-        return {sheet.title: rows for sheet in visible if (rows := list(_rows(sheet)))}
+        return {sheet.title: rows for sheet in visible if (rows := list(_rows(sheet, source)))}
 
 
-def _top(rows: list[tables.Cells]) -> Iterator[tables.Cells]:
-    return islice(rows, tables.HEADER_LINES)
-
-
-def _rows(sheet: Any) -> Iterator[tables.Cells]:
+def _rows(sheet: Any, source: str) -> Iterator[tables.Cells]:
     # Some programs state a wrong size, which would cut the sheet short.
     sheet.reset_dimensions()
+    size = 0
     for line, row in enumerate(sheet.iter_rows(), 1):
+        # The empty cells before a distant one take no room in the file, but do in memory.
+        size += 8 * len(row)
+        check_size(size, source)
         cells = [_text(cell) for cell in row]
         while cells and not cells[-1]:
             cells.pop()

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import io
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -16,7 +18,9 @@ def yaml_values(text: str, source: str) -> list[tuple[int, Any]]:
     """Each document, or each item of one that is a list, with the line where it starts."""
     yaml = require("yaml", "files")
     with reading(source, "YAML file"):
-        documents = yaml.compose_all(text.rstrip("\0\x1a"), yaml.SafeLoader)
+        stream = io.StringIO(re.sub(r"(?m)^```\w*$", "", text.rstrip("\0\x1a")))
+        stream.name = "the file"
+        documents = yaml.compose_all(stream, yaml.SafeLoader)
         nodes = [n for d in documents for n in (d.value if d.id == "sequence" else [d])]
         sizes: dict[int, int] = {}
         check_size(sum(_size(node, sizes) for node in nodes), source)
