@@ -8,8 +8,8 @@ from typing import Annotated
 import typer
 
 from semvol_guard._errors import InputError
+from semvol_guard.cli import options
 from semvol_guard.cli.console import emit
-from semvol_guard.cli.options import NoReviewOption, OwnReviewerOption, chosen_reviewer
 
 
 def command(
@@ -31,8 +31,8 @@ def command(
         list[str] | None,
         typer.Option(metavar="NAME", help="A stronger model. Several are tried in order."),
     ] = None,
-    reviewer: OwnReviewerOption = None,
-    no_review: NoReviewOption = False,
+    reviewer: options.OwnReviewerOption = None,
+    no_review: options.NoReviewOption = False,
     as_json: Annotated[
         bool, typer.Option("--json", help="Print the reply and its verdict as one JSON line.")
     ] = False,
@@ -48,7 +48,7 @@ def command(
     if question.encode(errors="replace").decode() != question:
         raise InputError("The question is not valid UTF-8. Check your terminal's encoding.")
     documents = [document for path in docs or () for document in read_documents(path)]
-    chat = Chat(model, documents, escalate_to or (), chosen_reviewer(reviewer, no_review))
+    chat = Chat(model, documents, escalate_to or (), options.chosen_reviewer(reviewer, no_review))
     reply, verdict = chat.ask(question)
     if as_json:
         emit(json.dumps({"reply": reply, "verdict": verdict.to_dict()}))

@@ -12,17 +12,8 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from semvol_guard._errors import InputError
+from semvol_guard.cli import options
 from semvol_guard.cli.console import counted, emit, tell
-from semvol_guard.cli.options import (
-    FORMATS,
-    ColumnOption,
-    EmbedderOption,
-    NoReviewOption,
-    ReviewerOption,
-    ScorerOption,
-    chosen_reviewer,
-    named_columns,
-)
 
 if TYPE_CHECKING:
     from semvol_guard.calibration.file import Part
@@ -37,7 +28,7 @@ _RULES = {
 
 
 def command(
-    files: Annotated[list[str], typer.Argument(help=FORMATS)],
+    files: Annotated[list[str], typer.Argument(help=options.FORMATS)],
     out: Annotated[str, typer.Option(metavar="FILE", help="The calibration file to write.")],
     target: Annotated[
         Literal["f1", "accuracy", "median"] | None,
@@ -55,20 +46,20 @@ def command(
             help="With 90% confidence, at most this share of passed answers is wrong.",
         ),
     ] = None,
-    scorer: ScorerOption = "default",
-    embedder: EmbedderOption = None,
+    scorer: options.ScorerOption = "default",
+    embedder: options.EmbedderOption = None,
     min_samples: Annotated[int, typer.Option(metavar="N", help="The guard's min_samples.")] = 3,
     max_samples: Annotated[int, typer.Option(metavar="N", help="The guard's max_samples.")] = 20,
-    reviewer: ReviewerOption = None,
-    no_review: NoReviewOption = False,
-    column: ColumnOption = None,
+    reviewer: options.ReviewerOption = None,
+    no_review: options.NoReviewOption = False,
+    column: options.ColumnOption = None,
 ) -> None:
     """Choose the guard's thresholds and fit its probabilities on recorded rows."""
     from semvol_guard.evaluation.calibrating import calibrate
     from semvol_guard.files.rows import read_rows
 
     _check_destination(out, files)
-    columns = named_columns(column)
+    columns = options.named_columns(column)
     with counted(row for file in files for row in read_rows(file, columns)) as rows:
         calibration = calibrate(
             rows,
@@ -79,7 +70,7 @@ def command(
             embedder=embedder,
             min_samples=min_samples,
             max_samples=max_samples,
-            reviewer=chosen_reviewer(reviewer, no_review),
+            reviewer=options.chosen_reviewer(reviewer, no_review),
         )
     calibration.save(out)
     if calibration.answers is not None:

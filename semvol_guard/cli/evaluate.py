@@ -7,16 +7,8 @@ from typing import Annotated, Literal
 
 import typer
 
+from semvol_guard.cli import options
 from semvol_guard.cli.console import emit, printable, tell
-from semvol_guard.cli.options import (
-    ColumnOption,
-    EmbedderOption,
-    NoReviewOption,
-    ReviewerOption,
-    ScorerOption,
-    chosen_reviewer,
-    named_columns,
-)
 
 
 def command(
@@ -50,13 +42,13 @@ def command(
     target: Annotated[
         Literal["f1", "accuracy"], typer.Option(help="What the thresholds are chosen for.")
     ] = "f1",
-    scorer: ScorerOption = "default",
-    embedder: EmbedderOption = None,
+    scorer: options.ScorerOption = "default",
+    embedder: options.EmbedderOption = None,
     min_samples: Annotated[int, typer.Option(metavar="N", help="As the guard has it.")] = 3,
     max_samples: Annotated[int, typer.Option(metavar="N", help="As the guard has it.")] = 20,
-    reviewer: ReviewerOption = None,
-    no_review: NoReviewOption = False,
-    column: ColumnOption = None,
+    reviewer: options.ReviewerOption = None,
+    no_review: options.NoReviewOption = False,
+    column: options.ColumnOption = None,
 ) -> None:
     """Measure how well wrong answers and ambiguous questions are found, beside the baselines."""
     from semvol_guard.cli.progress import shown_progress
@@ -77,8 +69,8 @@ def command(
             ablate=ablate or bool(ablate_embedder),
             ablate_embedders=ablate_embedder or EMBEDDERS,
             report=report,
-            reviewer=chosen_reviewer(reviewer, no_review),
-            columns=named_columns(column),
+            reviewer=options.chosen_reviewer(reviewer, no_review),
+            columns=options.named_columns(column),
             on_progress=on_progress,
         )
     emit(json.dumps(evaluation.to_dict(), indent=2) if as_json else printable(str(evaluation)))

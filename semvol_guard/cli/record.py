@@ -6,19 +6,12 @@ from typing import Annotated, Literal
 
 import typer
 
+from semvol_guard.cli import options
 from semvol_guard.cli.console import tell
-from semvol_guard.cli.options import (
-    FORMATS,
-    ColumnOption,
-    NoReviewOption,
-    OwnReviewerOption,
-    chosen_reviewer,
-    named_columns,
-)
 
 
 def command(
-    questions: Annotated[str, typer.Argument(help=f"A question a line, {FORMATS}")],
+    questions: Annotated[str, typer.Argument(help=f"A question a line, {options.FORMATS}")],
     model: Annotated[
         str,
         typer.Option(
@@ -60,9 +53,9 @@ def command(
         typer.Option(metavar="N", help="Only this many questions, from all over the file."),
     ] = None,
     concurrency: Annotated[int, typer.Option(metavar="N", help="Most calls at once.")] = 8,
-    reviewer: OwnReviewerOption = None,
-    no_review: NoReviewOption = False,
-    column: ColumnOption = None,
+    reviewer: options.OwnReviewerOption = None,
+    no_review: options.NoReviewOption = False,
+    column: options.ColumnOption = None,
 ) -> None:
     """Record a model's answers and samples, to evaluate and calibrate on. Run again to resume."""
     from semvol_guard.cli.progress import shown_progress
@@ -80,8 +73,8 @@ def command(
             label=label,
             limit=limit,
             concurrency=concurrency,
-            reviewer=chosen_reviewer(reviewer, no_review),
-            columns=named_columns(column),
+            reviewer=options.chosen_reviewer(reviewer, no_review),
+            columns=options.named_columns(column),
             on_progress=on_progress,
         )
     tell(f"{out}: {result.added:,} rows added, {result.kept:,} already there.")

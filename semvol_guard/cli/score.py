@@ -8,23 +8,14 @@ from typing import Annotated
 
 import typer
 
+from semvol_guard.cli import options
 from semvol_guard.cli.console import counted, emit, tell
-from semvol_guard.cli.options import (
-    FORMATS,
-    ColumnOption,
-    EmbedderOption,
-    NoReviewOption,
-    ReviewerOption,
-    ScorerOption,
-    chosen_reviewer,
-    named_columns,
-)
 
 
 def command(
-    file: Annotated[str, typer.Argument(help=FORMATS)],
-    scorer: ScorerOption = "default",
-    embedder: EmbedderOption = None,
+    file: Annotated[str, typer.Argument(help=options.FORMATS)],
+    scorer: options.ScorerOption = "default",
+    embedder: options.EmbedderOption = None,
     samples: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="Use only a row's first N samples.")
     ] = None,
@@ -34,9 +25,9 @@ def command(
     calibration: Annotated[
         str | None, typer.Option(metavar="FILE", help="Use its thresholds and add probabilities.")
     ] = None,
-    reviewer: ReviewerOption = None,
-    no_review: NoReviewOption = False,
-    column: ColumnOption = None,
+    reviewer: options.ReviewerOption = None,
+    no_review: options.NoReviewOption = False,
+    column: options.ColumnOption = None,
 ) -> None:
     """Score recorded answers or questions, printing one JSON line for each row."""
     from semvol_guard.calibration.file import Calibration
@@ -47,11 +38,13 @@ def command(
     meter = Meter(scorer, embedder)
     calibrated = None if calibration is None else Calibration.load(calibration)
     score_row = RowScorer(
-        meter, samples, adaptive, calibrated, chosen_reviewer(reviewer, no_review)
+        meter, samples, adaptive, calibrated, options.chosen_reviewer(reviewer, no_review)
     )
     if calibrated is not None and meter.adaptive and not adaptive:
         tell("A calibration is for the samples that the guard draws. --adaptive uses just those.")
-    with counted(read_rows(file, named_columns(column)), shown=not sys.stdout.isatty()) as rows:
+    with counted(
+        read_rows(file, options.named_columns(column)), shown=not sys.stdout.isatty()
+    ) as rows:
         for score in score_row.each(rows):
             line = {
                 "score": score.value if score else None,

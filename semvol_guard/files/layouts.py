@@ -89,4 +89,4 @@ def _keys(value: Any) -> set[Any] | None:
 
 
 def _is_indexed(column: Mapping[Any, Any]) -> bool:
-    return all(str(key).isdecimal() for key in column)
+    return any(str(key).isdecimal() for key in column)
