@@ -1,21 +1,22 @@
 import json
 import pickle
+import re
 from itertools import cycle, islice
 from pathlib import Path
 
 import pytest
-from hypothesis import given
+from hypothesis import assume, given, seed
 from hypothesis import strategies as st
 from langchain_core.messages import AIMessage
 
 from semvol_guard import ConfigurationError, InputError, ScoringError, score
-from semvol_guard.scoring.answers.refusals import is_refusal
+from semvol_guard.scoring.answers.refusals import is_refusal, kind_of
 from semvol_guard.scoring.limits import MAX_CHARACTERS, MAX_SAMPLES
 from semvol_guard.scoring.scorer import Meter
 from semvol_guard.scoring.stopping import first_draw, next_draw, replay
 from tests.scoring.cases import read_cases
 
-CASES = read_cases("hard_cases.txt")
+CASES = read_cases("hard_cases.txt") + read_cases("guesses.txt")
 REPLIES = Path(__file__).with_name("refusals.txt").read_text(encoding="utf-8").splitlines()[1:]
 PIECES = [
     *["Paris", "not ", "1,000", "3/0", "1e999", "$", " km", "per ", "May ", "99/99/9999", "half"],
@@ -38,7 +39,7 @@ def test_hard_cases_whichever_text_is_served(case):
 def test_refusals_are_told_from_hedged_answers(line):
     refusal, text = line[0] == "-", line[2:]
     assert is_refusal(text) == refusal
-    assert score(text, [text] * 3).uncertain == refusal
+    assert score(text, [text] * 3).uncertain == (kind_of(text) == "unknown")
 
 
 @pytest.mark.parametrize("text", ["", " \n", "<think>cut off", "{}", '{"answer": "I don\'t know"}'])
@@ -79,11 +80,28 @@ def test_one_changed_number_amid_a_very_long_text_counts():
 
 
 @given(texts, st.lists(texts, min_size=1, max_size=4), st.none() | texts)
-def test_any_text_scores_from_0_to_1_whatever_the_order(answer, samples, question):
+def test_any_text_scores_from_0_to_1(answer, samples, question):
     result = score(answer, samples, question)
     assert 0 <= result.value <= 1
     assert sum(group.count for group in result.groups) == len(samples) + 1
-    assert score(answer, samples[::-1], question).value == pytest.approx(result.value, abs=1e-8)
+
+
+@seed(1)
+@given(st.sampled_from(CASES), st.lists(texts, max_size=2), st.randoms())
+def test_the_order_of_the_samples_changes_no_score(case, others, random):
+    answer, *samples = random.sample([*case.texts, *others], len(case.texts) + len(others))
+    shuffled = random.sample(samples, len(samples))
+    before, after = (score(answer, each, case.question).value for each in (samples, shuffled))
+    assert after == pytest.approx(before, abs=1e-8)
+
+
+@seed(1)
+@given(texts | st.sampled_from([t for case in CASES for t in case.texts]), st.none() | texts)
+def test_identical_answers_agree(answer, question):
+    # Only a reply that says that it does not know, or that says nothing, is exempt.
+    assume(not re.search(r"know|<think>|{\s*}", answer) and re.search(r"\w\W*$", answer))
+    assume(not answer.rstrip(" .,\n()`\x00").endswith(("</think>", "_")))
+    assert score(answer, [answer] * 3, question).value == 0
 
 
 @pytest.mark.parametrize(

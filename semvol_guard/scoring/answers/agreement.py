@@ -4,26 +4,36 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from semvol_guard.embedders.base import Embedder
-from semvol_guard.scoring.answers.claims.prose import compare_prose
-from semvol_guard.scoring.answers.claims.question import read_question
-from semvol_guard.scoring.answers.refusals import is_blank, without_refusals
+from semvol_guard.scoring.answers.claims.prose import (
+    between,
+    compare_claims,
+    pairwise_matrix,
+    read_claims,
+)
+from semvol_guard.scoring.answers.claims.question import Asked, read_question
+from semvol_guard.scoring.answers.code import Code, split_code
+from semvol_guard.scoring.answers.refusals import ventured
 from semvol_guard.scoring.answers.structures import (
     SAME,
-    Fields,
-    compare_fields,
+    as_prose,
+    compare_structures,
     declines,
-    read_fields,
+    parsed_json,
 )
+from semvol_guard.scoring.fields import only_fields
 from semvol_guard.scoring.language.replies import without_thinking
 from semvol_guard.scoring.volume import Matrix, spread
 
-VERSION = 1
+VERSION = 2
 THRESHOLD = 0.35
+# Between these overlaps, two pieces of code go from unrelated to the same.
+_CODE_OVERLAP = (0.2, 0.8)
+_CODE_CLASH = 0.1
 
 
 class Weights(NamedTuple):
@@ -98,18 +108,20 @@ def compare(
     """Compare what `texts` say in reply to `question`. Of JSON, only `fields` count, if given."""
     asked = read_question(question or "")
     replies = [without_thinking(text) for text in texts]
-    distinct = {reply: at for at, reply in enumerate(dict.fromkeys(replies))}
-    structured, prose = _read(list(distinct), fields)
+    # Sorted, so that the order of the samples cannot change a figure.
+    distinct = list(dict.fromkeys([*replies[:1], *sorted(replies)]))
+    structured, prose = _read(distinct, fields, asked)
     substance, wording = np.zeros((2, len(distinct), len(distinct)))
     differing: tuple[str, ...] = ()
     if len(prose) > len(structured):
         pairs = np.ix_(list(prose), list(prose))
-        substance[pairs], wording[pairs] = compare_prose(list(prose.values()), asked, embedder)
+        substance[pairs], wording[pairs] = _compare_texts(list(prose.values()), asked, embedder)
     if structured:
         pairs = np.ix_(list(structured), list(structured))
-        substance[pairs], differing = compare_fields(list(structured.values()), asked, embedder)
+        values = list(structured.values())
+        substance[pairs], differing = compare_structures(values, asked, embedder, bool(fields))
         wording[pairs] = substance[pairs]
-    rows = [distinct[reply] for reply in replies]
+    rows = [distinct.index(reply) for reply in replies]
     substance, wording = substance[np.ix_(rows, rows)], wording[np.ix_(rows, rows)]
     np.fill_diagonal(substance, 1)
     np.fill_diagonal(wording, 1)
@@ -117,13 +129,35 @@ def compare(
     return Agreement(substance, wording, refusals, differing)
 
 
-def _read(replies: list[str], named: Collection[str]) -> tuple[dict[int, Fields], dict[int, str]]:
-    """By index, the fields of the JSON answers and the text of all answers but refusals."""
-    structured, prose = {}, {}
-    for at, reply in enumerate(replies):
-        if (fields := read_fields(reply, named)) is None:
-            if not is_blank(ventured := without_refusals(reply)):
-                prose[at] = ventured
-        elif not declines(fields):
-            structured[at], prose[at] = fields, ", ".join(fields.values())
+def _read(
+    replies: list[str], fields: Collection[str], asked: Asked
+) -> tuple[dict[int, Any], dict[int, str]]:
+    """By index, the values of the JSON answers and the text of all replies that answer."""
+    values = {at: v for at, reply in enumerate(replies) if (v := parsed_json(reply)) is not None}
+    narrowed = {at: only_fields(value, fields) for at, value in values.items()} if fields else {}
+    # Names that match nothing must not make every answer agree.
+    counted = narrowed if any(map(as_prose, narrowed.values())) else values
+    structured = {at: v for at, v in counted.items() if not declines(v or values[at])}
+    prose = {
+        at: as_prose(structured[at]) if at in structured else said
+        for at, reply in enumerate(replies)
+        if at in structured or (at not in values and (said := ventured(reply, asked.given)))
+    }
     return structured, prose
+
+
+def _compare_texts(texts: list[str], asked: Asked, embedder: Embedder) -> tuple[Matrix, Matrix]:
+    if len(texts) == 1:
+        return np.ones((1, 1)), np.ones((1, 1))
+    blocks, remarks = zip(*map(split_code, texts), strict=True)
+    if 2 * sum(map(bool, blocks)) <= len(texts):
+        return compare_claims(read_claims(texts, asked), asked, embedder)
+    codes = [Code(block or text) for block, text in zip(blocks, texts, strict=True)]
+    details = [claim.details for claim in read_claims(remarks, asked)]
+    overlap = pairwise_matrix(len(texts), lambda i, j: codes[i].overlap(codes[j]))
+
+    def agree(i: int, j: int) -> float:
+        clash = codes[i].contradict(codes[j]) or details[i].contradict(details[j])
+        return between(overlap[i, j], *_CODE_OVERLAP) * (_CODE_CLASH if clash else 1)
+
+    return pairwise_matrix(len(texts), agree), overlap

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -17,6 +17,8 @@ CONTEXT_WEIGHT = 0.1
 
 _OPENING_WORD = re.compile(r"\W*([^\W\d_]+)(,?)")
 _SAME_CLAIM = 0.75
+# A word that many sentences hold leads to the first of them only, so that tables take linear time.
+_MOST_SENTENCES = 12
 
 
 @dataclass(frozen=True)
@@ -117,6 +119,7 @@ class _Sample:
     def __init__(self, text: str, seen: frozenset[str]) -> None:
         spans = sentence_spans(text)
         claims = list(dict.fromkeys(_Claim.of(text[start:end], seen) for start, end in spans))
+        self._claims = frozenset(claims)
         self._by_word: defaultdict[str, list[_Claim]] = defaultdict(list)
         for claim in claims:
             for word in claim.words:
@@ -128,14 +131,14 @@ class _Sample:
     def support(self, claim: _Claim) -> tuple[frozenset[str], frozenset[str]]:
         """The words of `claim` found anywhere, and those found in sentences on the same matter."""
         found = frozenset(word for word in claim.words if word in self._by_word)
-        shared = Counter(other for word in found for other in self._by_word[word])
+        if claim in self._claims:
+            return found, found
+        near = {other for word in found for other in self._by_word[word][:_MOST_SENTENCES]}
         related = [
             other
-            for other, count in shared.items()
-            if count >= min(2, len(claim.words), len(other.words))
+            for other in near
+            if len(claim.words & other.words) >= min(2, len(claim.words), len(other.words))
         ]
-        if claim in related:
-            return found, found
         if any(claim.contradicts(other) for other in related):
             return frozenset(), frozenset()
         in_place = [claim.words & other.words for other in related]

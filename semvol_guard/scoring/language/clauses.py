@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from semvol_guard.scoring.language.lexicon import fold, listed, side_of, stem
+from semvol_guard.scoring.language.lexicon import fold, listed, side_of
 from semvol_guard.scoring.language.units import same_quantity
 from semvol_guard.scoring.language.words import Kind, Token, terms_of
 
@@ -55,23 +55,12 @@ def same_fact(first: Clause, second: Clause) -> bool:
     ours, theirs = ({term for token in fact for term in token.terms} for fact in (first, second))
     if ours <= theirs or theirs <= ours:
         return _QUALIFIERS.isdisjoint(ours ^ theirs)
-    if first[0].kind <= Kind.NAME >= second[0].kind and _spelling(first) == _spelling(second):
-        return True
     if len(first) == len(second) == 1 and (side := side_of(first[0].terms[0])):
         return side == side_of(second[0].terms[0])
-    return _extends(first, second) or _extends(second, first)
+    return first[0].kind <= Kind.NAME >= second[0].kind and _spelling(first) == _spelling(second)
 
 
 def _spelling(name: Clause) -> str:
     """Without spaces and the inner vowels of long words: "Mohammed" is "Muhammad"."""
     words = (fold(token.text) for token in name)
-    return stem("".join(re.sub(r"\B[aeiouy]\B", "_", w) if len(w) > 7 else w for w in words))
-
-
-def _extends(first: Clause, second: Clause) -> bool:
-    """Whether `second` spells out the initials `first`, or the two overlap end to start."""
-    ours, theirs = ([token.terms[0] for token in fact] for fact in (first, second))
-    initials = "".join(term[0] for term in theirs)
-    if len(ours) == 1 < len(theirs):
-        return ours[0] in (initials, initials + "a")
-    return any(ours[-size:] == theirs[:size] for size in range(2, min(len(ours), 6)))
+    return "".join(re.sub(r"\B[aeiouy]\B", "_", w) if len(w) > 7 else w for w in words)

@@ -31,7 +31,7 @@ _ENDINGS = (
 @functools.lru_cache(maxsize=8192)
 def stem(word: str) -> str:
     """A folded word without its inflection."""
-    for ending, replacement in _ENDINGS:
+    for ending, replacement in _ENDINGS[: 3 if word.isascii() else None]:
         word = ending.sub(replacement, word)
     return word
 
@@ -41,14 +41,15 @@ def listed(words: str) -> frozenset[str]:
     return frozenset(fold(words).split())
 
 
-def pattern(wrapped: str) -> re.Pattern[str]:
-    """A long pattern, written over several lines. Its spaces count, and case does not."""
-    return re.compile(re.sub(r"\n\s*", "", wrapped), re.IGNORECASE)
+def pattern(wrapped: str, flags: int = re.IGNORECASE) -> re.Pattern[str]:
+    """A long pattern, written over several lines. Its spaces count."""
+    return re.compile(re.sub(r"\n\s*", "", wrapped), flags)
 
 
 STOP_WORDS = listed(
     """a about after again all also although am an and another any are around as at be because
-    been before being both but by can could did do does during each either for from had has have
+    been before being between both but
+    by can could did do does during each either for from had has have
     having he hence her here hers him his how however i if in into is it its itself just let may
     me might mine must my of on onto or other our out over own per shall she should since so some
     such than that the their them then there therefore these they this those though through thus
@@ -60,7 +61,7 @@ STOP_WORDS = listed(
 )
 
 FOREIGN_STOP_WORDS = tuple(
-    listed(words)
+    frozenset(words.split())
     for words in (
         """der die das den dem des ein eine einer einen einem eines und oder aber ist sind war
         waren wird werden wurde wurden hat haben hatte von vom zu zum zur im in an am auf aus bei
@@ -76,10 +77,11 @@ FOREIGN_STOP_WORDS = tuple(
         """o a os as um uma de do da dos das e ou mas é são foi tem em no na por para com que quem
         qual se resposta""",
         """и или а но в во на с со к по из от до за у о об для это этот эта он она оно они я мы вы
-        его её их был была было были есть является что кто как где когда какой какая какое сколько
-        же ли бы ответ конечно году год года около примерно город составляет""",
-        """في من إلى على عن مع هو هي هم هذا هذه ذلك تلك التي الذي ما ماذا متى أين كم هل و أو أن إن
-        كان كانت قد لقد إنها إنه عام سنة مدينة الجواب الإجابة حوالي""",
+        его её ее их был была было были есть является что кто как где когда какой какая какое
+        сколько же ли бы ответ конечно году год года около примерно город составляет""",
+        """في من إلى الى على عن مع هو هي هم هذا هذه ذلك تلك التي الذي ما ماذا متى أين كم هل و أو او
+        أن إن ان كان كانت قد لقد إنها إنه انها انه
+        عام سنة مدينة الجواب الإجابة حوالي""",
     )
 )
 

@@ -29,14 +29,11 @@ _COUNTING = (
     """zeroth first second third fourth fifth sixth seventh eighth ninth tenth eleventh twelfth
     thirteenth fourteenth fifteenth sixteenth seventeenth eighteenth nineteenth twentieth
     thirtieth""",
-    """_ eins zwei drei vier fünf sechs sieben acht neun zehn _ zwölf dreizehn vierzehn fünfzehn
-    sechzehn siebzehn achtzehn neunzehn zwanzig dreißig vierzig fünfzig sechzig siebzig achtzig
-    neunzig""",
+    "_ eins zwei drei vier fünf sechs sieben acht neun zehn _ zwölf",
     "_ _ deux trois quatre cinq _ _ huit neuf dix onze douze",
     "cero uno _ tres cuatro cinco seis siete ocho nueve diez _ doce",
     "ноль один два три четыре пять шесть семь восемь девять десять одиннадцать двенадцать",
     "صفر واحد اثنان ثلاثة أربعة خمسة ستة سبعة ثمانية تسعة عشرة",
-    "_ _ _ ثلاث أربع خمس ست سبع ثماني تسع عشر",
     "零 一 二 三 四 五 六 七 八 九",
     "_ _ twice",
     "_ _ 两",
@@ -84,35 +81,26 @@ def read_quantity(words: Sequence[str], start: int, english: bool) -> tuple[Quan
     """The quantity that starts at `words[start]`, folded words, and the index after it."""
     if clock := _read_clock(words, start):
         return clock
-    money = words[start] in CURRENCY_SIGNS
     sign = -1 if words[start] in ("minus", "negative") else 1
-    number = _read_number(words, start + (money or sign < 0), english, money)
+    first = start + (sign < 0)
+    money = word_at(words, first) in CURRENCY_SIGNS
+    number = _read_number(words, first + money, english, money)
     if number is None:
         return None
     value, at = number
     unit, at = read_unit(words, at)
     if money and not unit.dimension:
-        unit = read_unit(words, start)[0]
+        unit = read_unit(words, first)[0]
     elif unit == Unit() and not is_year(Quantity(value)) and _is_plural(word_at(words, at)):
         unit = COUNT
-    slack = _rounding(value) if word_at(words, start - 1) in _ROUGHLY else 0.0
-    return _with_smaller_unit(Quantity(sign * value, unit, slack), words, at)
+    # "$2.48 million" and "3.4%" are rounded too, but version 3.1 is not.
+    decimal = re.search(r"\.\d*[1-9]$", words[first + money]) and (unit.measures() or value >= 1e6)
+    slack = _rounding(value) if decimal or word_at(words, start - 1) in _ROUGHLY else 0.0
+    return Quantity(sign * value, unit, slack), at
 
 
 def _is_plural(word: str) -> bool:
     return len(word) > 3 and word.endswith("s") and word not in STOP_WORDS
-
-
-def _with_smaller_unit(whole: Quantity, words: Sequence[str], end: int) -> tuple[Quantity, int]:
-    """Join "1 hour 30 minutes" into one quantity."""
-    if whole.unit.measures() and (
-        number := _read_number(words, end + (word_at(words, end) == "and"), True, False)
-    ):
-        unit, after = read_unit(words, number[1])
-        part = number[0] * unit.size / whole.unit.size
-        if unit.dimension == whole.unit.dimension and unit.size < whole.unit.size and part < 1:
-            return Quantity(whole.value + part, whole.unit), after
-    return whole, end
 
 
 def _read_clock(words: Sequence[str], at: int) -> tuple[Quantity, int] | None:
@@ -165,10 +153,6 @@ def _accumulate(
             current += _SMALL[word]
         elif tuple(words[at : at + 3]) == ("and", "a", "half"):
             current, at = current + 0.5, at + 2
-        elif word == "point" and _SMALL.get(after, 10) < 10:
-            for place in range(1, 8):
-                if _SMALL.get(word_at(words, at + 1), 10) < 10:
-                    current, at = current + _SMALL[words[at + 1]] / 10**place, at + 1
         elif re.fullmatch("[1-7]/[2-8]", word) and before.isdigit():
             current += int(word[0]) / int(word[2])
         elif not (word in ("and", ",") and before in scales and after in _SMALL):

@@ -9,10 +9,11 @@ import sentencex
 
 Span = tuple[int, int]
 
-_MARKER = r"[ \t]*(?:[-*+•>|]|#+|\d{1,3}[.)]|[a-z]\))[ \t]"
+# A reply that opens with "42." or "b)" gives an answer, and starts no list.
+_MARKER = r"[ \t]{0,24}(?:[-*+•>|]|#{1,6}|1[.)]|(?<!\A)(?:\d{1,3}[.)]|[a-z]\)))[ \t]"
 # A block of code is one unit. Otherwise a line is, unless a lower-case word carries it on.
 _BLOCK = re.compile(
-    rf"^[ \t]*(?P<code>```.*?(?:\n[ \t]*```|\Z))"
+    rf"^[ \t]{{0,24}}(?P<code>```.*?(?:\n[ \t]{{0,24}}```|\Z))"
     rf"|^(?:{_MARKER})?(?P<prose>[^\n]+(?:\n(?!{_MARKER})[ \t]*[a-zß-ÿа-я][^\n]*)*)",
     re.DOTALL | re.MULTILINE,
 )
@@ -22,9 +23,12 @@ _LANGUAGE_SIGNS = {
     "ru": re.compile(r"[а-я]{2,}"),
     "de": re.compile(r"\b(?:und|ist|wurde|nicht|eine?|der|das)\b"),
 }
-# Breaks that the splitter gets wrong: "approx. 3", and a Japanese quotation with its verb.
-_NO_BREAK = re.compile(r"(?:(?<=approx\.)|(?<=\bca\.)|(?<=\bc\.)) \d|(?<=」)[とっ]")
-_NUMBER_OF_ITEM = re.compile(r"\s*\d{1,2}\.")
+# Breaks that the splitter gets wrong: "approx. 3", "9. Mai 1989", and a Japanese quotation.
+_NO_BREAK = re.compile(
+    r"(?:(?<=approx\.)|(?<=\bca\.)|(?<=\bc\.)) \d|(?<=」)[とっ]"
+    r"|(?:(?<=\b\d\.)|(?<=\b\d\d\.)) \w+ \d{4}"
+)
+_NUMBER_OF_ITEM = re.compile(r"\s+\d{1,2}\.")
 
 
 def sentence_spans(text: str) -> list[Span]:
@@ -41,8 +45,9 @@ def sentence_spans(text: str) -> list[Span]:
 
 
 def _split(prose: str) -> Iterator[Span]:
-    # Same length, so that positions hold. The splitter takes no lone surrogates.
-    plain = re.sub(r"[\s\ud800-\udfff]", " ", prose)
+    # Same length, so that positions hold. The splitter takes no lone surrogates, and is slow on
+    # a run of backticks.
+    plain = re.sub(r"[\s\ud800-\udfff]|(?<=`)`", " ", prose)
     start = seen = 0
     for sentence in sentencex.segment(_language(plain), plain):
         seen = plain.index(sentence.strip(), seen) + len(sentence.strip())

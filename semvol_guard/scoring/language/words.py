@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import enum
+import functools
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
@@ -12,7 +13,6 @@ from semvol_guard.scoring.language import lexicon
 from semvol_guard.scoring.language.dates import NUMERIC_DATE, may_start_date, read_date
 from semvol_guard.scoring.language.lexicon import fold, stem
 from semvol_guard.scoring.language.numerals import DIGITS, TIME, may_start_quantity, read_quantity
-from semvol_guard.scoring.language.spelling import respelt
 from semvol_guard.scoring.language.units import Quantity, word_at
 
 
@@ -45,17 +45,31 @@ _UNSPACED = "\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff"  # Thai, Lao, Burmese and 
 _MARKS = "\u0300-\u036f\u0591-\u05c7\u064b-\u065f\u0900-\u0963\u0966-\u0dff"
 _LETTER = rf"(?:[^\W\d_{_HAN}\u3040-\u30ff{_UNSPACED}]|[{_MARKS}])"
 _PIECES = re.compile(
+    r"[a-z]{2,40}(?=[ ,;])|"
     r"(?:https?://|www\.|\b[\w.+-]{1,64}@)[^\s<>()\"]{0,300}\w|"
-    rf"(?:[A-Za-z]\.){{2,}}|{_LETTER}{{1,40}}(?:(?<=[A-Za-z])\d[A-Za-z\d]{{0,40}}|\+\+|#|'{_LETTER}{{1,20}})?"
+    rf"(?:[A-Za-z]\.){{2,8}}|[A-Z]{{1,2}}[+-](?![\w+-])|{_LETTER}{{1,40}}(?:(?<=[A-Za-z])\d[A-Za-z\d]{{0,40}}|\+\+|#|'{_LETTER}{{1,20}})?"
     rf"|{NUMERIC_DATE}|{TIME}|{DIGITS}|\^\d|公里|千米|英里|厘米|公斤|千克|分钟|小时"
     rf"|[\u30a1-\u30fa\u30fc]{{1,40}}|ない|ません|なかった|[{_UNSPACED}]{{1,3}}"
     r"|(?<=\s)-(?=\s)|[^\s\"'“”‘„«»「」『』《》*_`#\\{}・-]"
 )
+_SIGNS = str.maketrans({"’": "'", "−": "-", "–": " - ", "—": " - ", "،": ",", "、": ",", "⁄": "/"})
+_HAN_DIGITS = str.maketrans("〇零一二三四五六七八九", "00123456789")
+_RESPELLINGS = (
+    (re.compile(r"-(?<![\w)].)([$€£¥₹])(?=\d)"), r"\1-"),
+    (re.compile(r"(UTC|GMT)-"), r"\1 -"),
+    (re.compile(r"(\d)[kK]\b"), r"\1 thousand"),
+    (re.compile(r"(\d)M\b"), r"\1 million"),
+    (re.compile(r"(\d)(?:st|nd|rd|th)\b"), r"\1"),
+    (re.compile(r"[Cc]an't|[Ww]on't|no longer|n't\b"), " not"),
+    (re.compile(r"'(?:s|re|ve|ll|d|m)\b|not only\b|most likely\b"), ""),
+    (re.compile(r"U(?<!\w.)(?:nited States(?: of America)?\b|\.S\.(?:A\.)?|S\b(?!\$))"), "USA"),
+)
 _BREAKS = frozenset(",;:()[].!?-|。؟؛")
-ABBREVIATION = re.compile(r"[A-Z]|Dr|Mrs?|Ms|St|Mt|Jr|Sr|Prof|No|vs|approx|Inc|Co")
+_ABBREVIATION = re.compile(r"[A-Z]|Dr|Mrs?|Ms|St|Mt|Jr|Sr|Prof|No|vs|approx|Inc|Co")
 _ADVERB_ENDINGS = ("ally", "tly", "ely", "bly", "gly", "sly", "dly", "mply", "rily", "arly")
 _CODE = re.compile(r"[\d@./]")
 _PARTICLES = lexicon.listed("von van de da di del der la le bin al")
+_TITLES = lexicon.listed("sir dr mr mrs ms prof professor president lord answer")
 _ROMAN = {
     numeral: value
     for value, numeral in enumerate(
@@ -93,16 +107,45 @@ def is_han(token: Token) -> bool:
 
 def tokenize(text: str) -> list[Token]:
     """Split `text` into words, quantities, dates and the breaks between clauses."""
-    return list(_read(_PIECES.findall(respelt(text))))
+    return list(_read(_PIECES.findall(_respelt(text))))
+
+
+def _respelt(text: str) -> str:
+    if not text.isascii():
+        text = re.sub("[¼-¾⅐-⅞]", r" \g<0>", re.sub("[⁻⁰¹²³⁴-⁹]+", r"^\g<0>", text))
+        text = re.sub(r"(?<!\S)–(?=[$€£\d])", "-", unicodedata.normalize("NFKC", text))
+        text = re.sub("[〇零一-九]{4}(?=年)", lambda year: year[0].translate(_HAN_DIGITS), text)
+        # Hiragana is grammar, except for a noun just before "is".
+        text = re.sub("(?<![^はが。 ])[ぁ-かき-のば-ゖ]{2,8}(?=です)", _katakana, text)
+        text = text.translate(_SIGNS)
+    for found, replacement in _RESPELLINGS:
+        text = found.sub(replacement, text)
+    return text
+
+
+def _katakana(hiragana: re.Match[str]) -> str:
+    return "".join(chr(ord(char) + 0x60) for char in hiragana[0])
+
+
+@functools.lru_cache(maxsize=16384)
+def _plain_token(piece: str) -> Token | None:
+    """The token of a word that reads the same in any English sentence, as most words do."""
+    plain = piece == "," or (piece.isascii() and piece.isalpha() and piece.islower())
+    if not plain or may_start_date(piece) or piece in _ROMAN or piece in _PARTICLES:
+        return None
+    kind = _kind([piece], piece, 0, frozenset())
+    return Token(kind, (_term(piece, kind),), piece)
 
 
 def _read(pieces: list[str]) -> Iterator[Token]:
     words = [fold(piece) or "-" for piece in pieces]
-    foreign = _foreign_stop_words(words)
+    foreign = _foreign_stop_words(pieces)
     at = 0
     while at < len(words):
         word, end = words[at], at + 1
-        if may_start_date(word) and (date := read_date(words, at, not foreign)):
+        if not foreign and (plain := _plain_token(pieces[at])):
+            yield plain
+        elif may_start_date(word) and (date := read_date(words, at, not foreign)):
             parts, end = date
             yield Token(Kind.DATE, tuple(parts), " ".join(pieces[at:end]))
         elif may_start_quantity(word) and (number := _read_count(words, at, not foreign)):
@@ -111,7 +154,7 @@ def _read(pieces: list[str]) -> Iterator[Token]:
         elif word in _ROMAN and _is_roman(pieces, at):
             yield _number(Quantity(_ROMAN[word]), pieces[at])
         elif not _is_initial(pieces, at):
-            kind = _kind(pieces, words, at, foreign)
+            kind = _kind(pieces, word, at, foreign)
             yield Token(kind, (_term(word, kind),), pieces[at])
         at = end
 
@@ -132,10 +175,7 @@ def _read_count(words: list[str], at: int, english: bool) -> tuple[Quantity, int
     if found and found[1] == at + 1 and words[at] in ("one", "first", "second", "half", "一"):
         before, after = word_at(words, at - 1), word_at(words, at + 1)
         if words[at] == "one":
-            pronoun = before in ("the", "this", "that", "no", "which") or before.endswith(
-                ("ous", "od")
-            )
-            counts = after != "of" and not pronoun
+            counts = after != "of" and before not in ("the", "this", "that", "no", "which")
         else:
             counts = after in ("", ".") or (words[at] == "second" and before == "the")
         return found if counts else None
@@ -145,7 +185,7 @@ def _read_count(words: list[str], at: int, english: bool) -> tuple[Quantity, int
 def _is_initial(pieces: list[str], at: int) -> bool:
     """Whether this is an initial before a name, or the full stop of one or of a title."""
     if pieces[at] == ".":
-        return bool(ABBREVIATION.fullmatch(word_at(pieces, at - 1))) and at + 1 < len(pieces)
+        return bool(_ABBREVIATION.fullmatch(word_at(pieces, at - 1))) and at + 1 < len(pieces)
     initial = len(pieces[at]) == 1 and pieces[at].isupper() and word_at(pieces, at + 1) == "."
     # An opening "B. Nitrogen" is a choice among options.
     return initial and word_at(pieces, at + 2).istitle() and (at > 0 or pieces[at] > "E")
@@ -155,49 +195,47 @@ def _is_roman(pieces: list[str], at: int) -> bool:
     piece, before = pieces[at], word_at(pieces, at - 1)
     if len(piece) > 1:
         return piece.isupper() or piece.lower() not in ("xi", "vi")
-    return piece in "IV" and before.istitle() and fold(before) not in lexicon.STOP_WORDS
+    return piece in "IVX" and before.istitle() and fold(before) not in lexicon.STOP_WORDS
 
 
-def _kind(pieces: list[str], words: list[str], at: int, foreign: frozenset[str]) -> Kind:
-    piece, word, before = pieces[at], words[at], word_at(pieces, at - 1)
-    opens = before in ".!?:" and not ABBREVIATION.fullmatch(word_at(pieces, at - 2))
+def _kind(pieces: list[str], word: str, at: int, foreign: frozenset[str]) -> Kind:
     if word in _BREAKS:
         return Kind.BREAK
-    if (
-        word in _PARTICLES
-        and before.istitle()
-        and word_at(pieces, at + 1).istitle()
-        and not foreign
-    ):
-        return Kind.NAME
-    if word in lexicon.NEGATIONS and word not in foreign:
+    piece = pieces[at]
+    # Compared as written: without its dots, the Arabic name Ali is the word for "on".
+    stops = piece.lower() in foreign
+    if word in lexicon.NEGATIONS and not stops:
         return Kind.NOT
-    # Capitals make a name even of a stop word, as in "vitamin A" or "the WHO".
-    alone = len(piece) == 1 and not word_at(pieces, at + 1).isalnum()
-    if piece.isupper() and len(piece) < 5 and piece != "I" and (alone or not opens):
+    if piece[0].isupper() and piece != "I" and _marks_a_name(pieces, at, stops):
         return Kind.NAME
-    if piece in ("May", "Will") and not opens:
+    if word in _PARTICLES and word_at(pieces, at - 1).istitle() and not foreign:
         return Kind.NAME
-    if word in lexicon.STOP_WORDS or word in foreign or "\u3040" <= word[0] <= "\u309f":
+    if stops or word in lexicon.STOP_WORDS or "\u3040" <= word[0] <= "\u309f":
         return Kind.STOP
-    if not word[0].isalnum():
-        return Kind.WORD if unicodedata.category(word[0]) in ("So", "Mn", "Mc") else Kind.STOP
+    if not word[0].isalnum() and not word[-1].isdigit():
+        says = unicodedata.category(word[0]) in ("So", "Mn", "Mc") or word in "<>≤≥≠√±"
+        return Kind.WORD if says else Kind.STOP
     if stem(word) in lexicon.FRAMING_WORDS or word.endswith(_ADVERB_ENDINGS):
-        return Kind.NAME if piece[0].isupper() and _within_name(pieces, at, opens) else Kind.FRAMING
+        return Kind.FRAMING
     named = not (piece.islower() or piece.lower() == piece.upper()) or bool(_CODE.search(piece))
     return Kind.NAME if named or "\u30a1" <= word[0] <= "\u30fc" else Kind.WORD
 
 
-def _within_name(pieces: list[str], at: int, opens: bool) -> bool:
-    titles = ("sir", "dr", "mr", "mrs", "ms", "prof", "professor", "president", "lord", "answer")
-    return not opens and pieces[at].lower() not in titles
+def _marks_a_name(pieces: list[str], at: int, stops: bool) -> bool:
+    """Whether capitals make a name of any word, as in "vitamin A", "the WHO" or "Li An"."""
+    piece, last = pieces[at], not word_at(pieces, at + 1).isalnum()
+    if word_at(pieces, at - 1) in ".!?:" and not _ABBREVIATION.fullmatch(word_at(pieces, at - 2)):
+        return len(piece) == 1 and last
+    if piece.lower() in lexicon.STOP_WORDS:
+        return last or piece in ("May", "Will") or (piece.isupper() and len(piece) < 5)
+    return piece.lower() not in _TITLES and not (stops and word_at(pieces, at - 1) in _BREAKS)
 
 
-def _foreign_stop_words(words: list[str]) -> frozenset[str]:
+def _foreign_stop_words(pieces: list[str]) -> frozenset[str]:
     """The stop words of the text's language, unless that is English: "war" and "die" are both."""
-    present = set(words)
+    present = set(map(str.lower, pieces))
     best = max(lexicon.FOREIGN_STOP_WORDS, key=lambda stops: len(stops & present))
     english = lexicon.STOP_WORDS & present
     hits = (best & present) - english
-    clear = len((best & present) - {"a", "an", "as", "do", "in"}) > 1 or not str(hits).isascii()
+    clear = len((best & present) - {"a", "an", "as", "do", "in"}) > 1 or max(hits, default="") > "ɏ"
     return best if clear and len(hits) > len(english - best) else frozenset()

@@ -6,35 +6,33 @@ from itertools import product
 from statistics import fmean
 
 from semvol_guard.scoring.answers.claims.claim import Claim
-from semvol_guard.scoring.answers.claims.contradictions import contradict
+from semvol_guard.scoring.answers.claims.details import sort_of
 from semvol_guard.scoring.language.clauses import Clause, negations, same_fact
 from semvol_guard.scoring.language.lexicon import opposed
 from semvol_guard.scoring.language.numerals import is_year
 from semvol_guard.scoring.language.words import Kind, terms_of
 
-_LEAST_DETAILS = 3
 _MOST_WORD_PAIRS = 900
 
 
+def same_side(a: Claim, b: Claim) -> bool | None:
+    """Whether both say yes, both say no, or both take one option. `None` if one does neither."""
+    sides = [x == y for x, y in ((a.stance, b.stance), (a.choice, b.choice)) if None not in (x, y)]
+    return all(sides) if sides else None
+
+
 def conflict(a: Claim, b: Claim) -> bool:
-    """Whether both claims cannot be right."""
-    if a.stance is not None and b.stance is not None:
-        if a.stance != b.stance:
-            return True
-    elif _reversed(a, b):
-        return True
-    if (a.choice and b.choice and a.choice != b.choice) or contradict(a.shapes, b.shapes):
-        return True
-    return not _same_stance(a, b) and (_rivals(a, b) or _swaps_the_answer(a, b))
+    """Whether the clauses that answer cannot both be right."""
+    if (same := same_side(a, b)) is not None:
+        return not same
+    return _reversed(a, b) or rivals(a, b) or _swaps_the_answer(a, b)
 
 
 def support(a: Claim, b: Claim) -> float:
     """How much of one claim the other holds, from 0 to 1. A long one may hold all a short one."""
-    if _same_stance(a, b):
-        return 1.0
     if not (a.facts and b.facts):
         return max(len(x.key & y.terms) / max(len(x.key), 1) for x, y in ((a, b), (b, a)))
-    if _same_principal(a, b) or any(
+    if same_principal(a, b) or any(
         x.key <= terms_of(y.main, Kind.FRAMING) - y.key for x, y in ((a, b), (b, a))
     ):
         return 1.0
@@ -43,22 +41,16 @@ def support(a: Claim, b: Claim) -> float:
     return (1 + max(found)) / 2 if shared else fmean(found)
 
 
-def shared_details(a: Claim, b: Claim) -> float:
-    """How far two explanations cite the same names and numbers. Sharing half is full agreement."""
-    if min(len(a.details), len(b.details)) < _LEAST_DETAILS:
-        return 1.0
-    shares = (len(x.details & y.terms) / len(x.details) for x, y in ((a, b), (b, a)))
-    return min(2 * max(shares), 1.0)
+def backing(a: Claim, b: Claim) -> float:
+    """The mean share of each one's words, of its facts and of its numbers that the other has."""
+    levels = product(((a, b), (b, a)), (Kind.WORD, Kind.NAME, Kind.NUMBER))
+    said = ((terms_of(x.news, least), y.details.terms) for (x, y), least in levels)
+    return fmean((len(ours & theirs) + 1) / (len(ours) + 1) for ours, theirs in said)
 
 
-def _same_principal(a: Claim, b: Claim) -> bool:
+def same_principal(a: Claim, b: Claim) -> bool:
+    """Whether both give the same fact for what was asked."""
     return bool(a.principal and b.principal and same_fact(a.principal, b.principal))
-
-
-def _same_stance(a: Claim, b: Claim) -> bool:
-    return (a.stance is not None and a.stance == b.stance) or bool(
-        a.choice and a.choice == b.choice
-    )
 
 
 def _reversed(a: Claim, b: Claim) -> bool:
@@ -71,22 +63,15 @@ def _reversed(a: Claim, b: Claim) -> bool:
     return alike and opposite != (negations(a.main) != negations(b.main))
 
 
-def _rivals(a: Claim, b: Claim) -> bool:
+def rivals(a: Claim, b: Claim) -> bool:
     """Whether each claim has a fact that the other lacks, both of one sort or one value."""
-    if _same_principal(a, b):
+    if same_principal(a, b):
         return False
     ours = [fact for fact in a.facts if not _found(fact, b)]
     theirs = [fact for fact in b.facts if not _found(fact, a)]
-    sorts = set(map(_sort, ours)) & set(map(_sort, theirs))
+    sorts = set(map(sort_of, ours)) & set(map(sort_of, theirs))
     values = [{fact[0].terms for fact in facts if fact[0].quantity} for facts in (ours, theirs)]
     return bool(sorts or values[0] & values[1])
-
-
-def _sort(fact: Clause) -> str:
-    quantity = fact[0].quantity
-    if quantity and not is_year(quantity):
-        return quantity.unit.dimension if quantity.unit.measures() else "count"
-    return "date" if fact[0].kind >= Kind.NUMBER else "name"
 
 
 def _found(fact: Clause, claim: Claim) -> bool:
@@ -102,9 +87,12 @@ def swapped(a: Claim, b: Claim) -> bool:
     """Whether the main clauses are the same but for a word or two, other than a verb or adverb."""
     start, end = _common_ends(a, b)
     ours, theirs = a.main[start : len(a.main) - end], b.main[start : len(b.main) - end]
-    if start + end < 2 or not ours or not theirs or same_fact(ours, theirs):
+    if not ours or not theirs or same_fact(ours, theirs):
         return False
-    return all(
+    if start + end and len(ours) == len(theirs) == 1 and min(ours[0].text, theirs[0].text) > "ɏ":
+        # Where names have no capitals, a stop word in the place of another word may be a name.
+        return max(ours[0].kind, theirs[0].kind) in (Kind.WORD, Kind.NAME)
+    return start + end > 1 and all(
         len(words) <= (4 if a.caseless and b.caseless else 2)
         and all(Kind.WORD <= token.kind <= Kind.NAME for token in words)
         and not terms_of(words, Kind.WORD) <= other.terms
@@ -126,7 +114,5 @@ def _common_ends(a: Claim, b: Claim) -> tuple[int, int]:
 
 
 def _common_start(first: Clause, second: Clause) -> int:
-    differing = (
-        at for at, (x, y) in enumerate(zip(first, second, strict=False)) if x.terms != y.terms
-    )
-    return next(differing, min(len(first), len(second)))
+    pairs = enumerate(zip(first, second, strict=False))
+    return next((at for at, (x, y) in pairs if x.terms != y.terms), min(len(first), len(second)))

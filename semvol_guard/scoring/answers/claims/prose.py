@@ -3,64 +3,134 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from itertools import combinations
+from collections.abc import Callable, Sequence
+from itertools import chain, combinations
 
 import numpy as np
 
 from semvol_guard.embedders.base import Embedder
 from semvol_guard.embedders.probing import floor_of, is_latin, is_multilingual
-from semvol_guard.scoring.answers.claims.claim import Claim, anchored, read_claim
-from semvol_guard.scoring.answers.claims.focus import without_shared_opening
-from semvol_guard.scoring.answers.claims.matching import conflict, shared_details, support, swapped
+from semvol_guard.scoring.answers.claims import matching
+from semvol_guard.scoring.answers.claims.claim import Claim
+from semvol_guard.scoring.answers.claims.details import sort_of
+from semvol_guard.scoring.answers.claims.focus import sentences_of, without_shared_opening
 from semvol_guard.scoring.answers.claims.question import Asked
-from semvol_guard.scoring.language.replies import split_sentences
-from semvol_guard.scoring.language.words import Kind, terms_of
+from semvol_guard.scoring.language.words import Kind, Token, terms_of
 from semvol_guard.scoring.volume import Matrix
 
-# Between these two cosines, gists go from unrelated to saying the same thing.
+# Between the two figures, texts go from unrelated to saying the same thing.
 # Single words of one kind are close without being the same: "cat" and "dog" reach 0.66.
 _SYNONYMS = (0.7, 0.9)
 _PARAPHRASES = (0.35, 0.62)
-_PHRASE_WORDS = 3
+_PARAGRAPHS = (0.2, 0.72)
+_PHRASE_WORDS, _SENTENCE_WORDS = 3, 12
+# What is left of an agreement when the words beside it are unrelated.
+_HALF = 0.5
 
 
-def compare_prose(texts: Sequence[str], asked: Asked, embedder: Embedder) -> tuple[Matrix, Matrix]:
-    """For each pair of texts, how far their claims agree and how alike their wording is."""
-    replies = [split_sentences(text) or [text] for text in texts]
-    claims = anchored(
-        [read_claim(reply, asked) for reply in without_shared_opening(replies, asked)]
-    )
-    vectors = embedder.embed([claim.gist for claim in claims])
-    cosines = (vectors @ vectors.T).clip(0, 1).tolist()
-    readable = [is_latin(claim.gist) or is_multilingual(embedder) for claim in claims]
-    bare_answers = _bare_answers_held(claims)
+def read_claims(texts: Sequence[str], asked: Asked) -> list[Claim]:
+    """The claim of each text."""
+    replies = without_shared_opening([sentences_of(text) for text in texts])
+    return [Claim(reply, asked) for reply in replies]
+
+
+def pairwise_matrix(size: int, measure: Callable[[int, int], float]) -> Matrix:
+    """The symmetric matrix of `measure`, with ones on its diagonal."""
+    matrix = np.eye(size)
+    for i, j in combinations(range(size), 2):
+        matrix[i, j] = matrix[j, i] = measure(i, j)
+    return matrix
+
+
+def between(value: float, low: float, high: float) -> float:
+    """0 up to `low`, 1 from `high`, and in proportion between them."""
+    return min(max((value - low) / (high - low), 0.0), 1.0)
+
+
+def compare_claims(claims: list[Claim], asked: Asked, embedder: Embedder) -> tuple[Matrix, Matrix]:
+    """For each pair of claims, how far they agree and how alike their wording is."""
     substance, wording = np.eye(len(claims)), np.eye(len(claims))
-    for (i, a), (j, b) in combinations(enumerate(claims), 2):
-        cosine = cosines[i][j] if readable[i] and readable[j] else None
-        overlap = len(a.wording & b.wording) / math.sqrt(len(a.wording) * len(b.wording) or 1)
-        wording[i, j] = wording[j, i] = overlap if cosine is None else (overlap + cosine) / 2
-        if not conflict(a, b):
-            linked = not bare_answers[i].isdisjoint(bare_answers[j])
-            substance[i, j] = substance[j, i] = 1.0 if linked else _support(a, b, cosine, embedder)
+    pairs = list(combinations(range(len(claims)), 2))
+    short = {(i, j) for i, j in pairs if not _are_long(claims[i], claims[j], asked)}
+    cosines = _cosines({at: claims[at].gist for at in sorted(chain(*short))}, embedder)
+    for i, j in pairs:
+        a, b = claims[i], claims[j]
+        if (i, j) not in short:
+            alike = matching.backing(a, b)
+            same = _paragraphs(a, b, alike, asked)
+        else:
+            alike = len(a.wording & b.wording) / math.sqrt(len(a.wording) * len(b.wording) or 1)
+            alike = (alike + cosines.get((i, j), alike)) / 2
+            same = _short(a, b, cosines.get((i, j), 0.0), asked, embedder)
+        substance[i, j] = substance[j, i] = same
+        wording[i, j] = wording[j, i] = alike
     return substance, wording
 
 
-def _bare_answers_held(claims: list[Claim]) -> list[set[frozenset[str]]]:
-    """Two sentences that both hold a third text's whole answer, such as "a cheetah", agree."""
-    bare = {claim.key for claim in claims if claim.is_bare()}
-    mains = (terms_of(claim.main, Kind.FRAMING) for claim in claims)
-    return [{key for key in bare if key <= main} for main in mains]
+def _are_long(a: Claim, b: Claim, asked: Asked) -> bool:
+    explained = not asked.wants_fact and min(len(a.news), len(b.news)) >= _SENTENCE_WORDS
+    return (any if explained else all)((a.is_paragraph, b.is_paragraph))
 
 
-def _support(a: Claim, b: Claim, cosine: float | None, embedder: Embedder) -> float:
-    same = support(a, b)
-    low, high = _PARAPHRASES if min(len(a.key), len(b.key)) >= _PHRASE_WORDS else _SYNONYMS
+def _cosines(gists: dict[int, str], embedder: Embedder) -> dict[tuple[int, int], float]:
+    """The cosine of each pair of gists that the embedder can read."""
+    read = {at: gist for at, gist in gists.items() if is_latin(gist) or is_multilingual(embedder)}
+    vectors = embedder.embed(list(read.values())) if read else np.empty((0, 1))
+    cosines = (vectors @ vectors.T).clip(0, 1).tolist()
+    return {(i, j): cosines[x][y] for (x, i), (y, j) in combinations(enumerate(read), 2)}
+
+
+def _paragraphs(a: Claim, b: Claim, backing: float, asked: Asked) -> float:
+    side = matching.same_side(a, b)
+    if side is False or (
+        side is None and (asked.wants_fact or asked.wants is Kind.NAME) and matching.rivals(a, b)
+    ):
+        return 0.0
+    return between(backing, *_PARAGRAPHS) * (_HALF if a.details.contradict(b.details) else 1)
+
+
+def _short(a: Claim, b: Claim, cosine: float, asked: Asked, embedder: Embedder) -> float:
+    side = matching.same_side(a, b)
+    # What follows "Yes" or "Hello" is all that the reply has to say.
+    opened = asked.is_small_talk or (side and a.stance is not None)
+    if a.details.contradict(b.details, anywhere=bool(opened)):
+        return 0.0
+    if asked.is_small_talk:
+        return 1.0
+    if matching.conflict(a, b):
+        return 0.0
+    if side:
+        return max(likeness(a.news, b.news, embedder), _HALF) if opened else 1.0
+    same = matching.support(a, b)
     # Embeddings blur names and numbers, so they only speak for claims that rest on neither.
-    if same < 1 and cosine and cosine > low and not (a.facts and b.facts):
-        floor = floor_of(embedder)
-        above_floor = (cosine - floor) / max(1 - floor, 1e-3)
-        same = max(same, min((above_floor - low) / (high - low), 1.0))
+    if same < 1 and not (a.facts and b.facts):
+        same = max(same, _paraphrase(cosine, min(len(a.key), len(b.key)), embedder))
+    # A name that was not asked for does not make "a painter in Rome" a judge there.
+    sorts = set(map(sort_of, a.facts + b.facts))
+    asked_for = asked.wants_fact or matching.same_principal(a, b)
+    few = max(len(a.other_words), len(b.other_words)) <= _PHRASE_WORDS
+    if same and few and sorts and sorts <= {"name", "date"} and not asked_for:
+        same = min(same, likeness(a.other_words, b.other_words, embedder))
     # One word in place of another may be a synonym or may be the answer.
-    doubtful = not (a.facts or b.facts) and a.stance is None and swapped(a, b)
-    return min(same, shared_details(a, b), 0.5 if doubtful else 1.0)
+    doubtful = not (asked.wants_fact and (a.facts or b.facts))
+    return min(same, _HALF) if doubtful and matching.swapped(a, b) else same
+
+
+def likeness(first: list[Token], second: list[Token], embedder: Embedder) -> float:
+    """How far two runs of words say the same. No words contradict nothing."""
+    ours, theirs = (terms_of(words, Kind.WORD) for words in (first, second))
+    if ours <= theirs or theirs <= ours:
+        return 1.0
+    fewest = min(len(ours), len(theirs))
+    shared = len(ours & theirs) / fewest
+    texts = [" ".join(token.text for token in words[:48]) for words in (first, second)]
+    if not (all(map(is_latin, texts)) or is_multilingual(embedder)):
+        return shared
+    one, other = embedder.embed(texts)
+    return max(shared, _paraphrase(float(one @ other), fewest, embedder))
+
+
+def _paraphrase(cosine: float, words: int, embedder: Embedder) -> float:
+    low, high = _PARAPHRASES if words >= _PHRASE_WORDS else _SYNONYMS
+    floor = floor_of(embedder) if cosine > low else 0.0
+    return between((cosine - floor) / max(1 - floor, 1e-3), low, high)

@@ -15,18 +15,21 @@ _WANTS_NUMBER = re.compile(
     r"(?:year|date|time|percentage)|wie ?viele?|wann|сколько|когда)\b|^\W*when\b|多少",
     re.I,
 )
-_WANTS_NAME = re.compile(r"^\W*(?:who|where)\b", re.I)
+# "Who was Ana Kovac?" asks for a description.
+_WANTS_NAME = re.compile(r"^\W*(?i:where|who(?! (?:is|was)(?-i:(?: [A-Z][\w.'-]*)+)\W*$))\b")
+_WANTS_ORDER = re.compile(
+    r"\b(?:(?:in|what|which)(?: \w+)? order|sort|rank|arrange|sequence)", re.I
+)
+_COURTESY = re.compile(r"\b(?:hi|hello|hey|thanks?|bye|goodbye|cheers)\b", re.I)
 _WANTS_REASON = re.compile(
     r"^\W*(?:why|how (?:do|does|did|can|could|should|would|to)|explain|describe|summari[sz]e"
     r"|write|compose|tell me about|warum|почему)\b|为什么",
     re.I,
 )
-# "What is inflation?", but not "What is the capital?", "What is 7 + 5?" or "What is it called?"
+# "What is inflation?", but not "What is the capital?" or "What is it called?"
 _WANTS_DEFINITION = re.compile(
-    r"^\W*(?:define\b|what(?: is| are|'s) (?:the differences? between\b"
-    r"|(?!(?:the|your|my|our|his|her|its|their)\b)"
-    r"(?:[a-z-]+ ){0,3}(?!called|named|as\b)[a-z-]+\W*$)"
-    r"|what do(?:es)? .{1,60} do\W*$)",
+    r"^\W*(?:define\b|what do(?:es)? .{1,60} do\W*$|what(?: is| are|'s) "
+    r"(?!(?:the|your|my|our|his|her|its|their)\b)(?:[a-z-]+ ){0,3}(?!called|named)[a-z-]+\W*$)",
     re.I,
 )
 _OPEN = re.compile(r"\b(?:who|whom|whose|what|which|where|when|how)\b", re.I)
@@ -47,7 +50,9 @@ class Asked:
         given: Its terms, which an answer may repeat without saying anything.
         options: The terms that it offers to choose between. They are not given.
         wants: `NUMBER` or `NAME` if it asks for one, else `WORD`.
-        wants_reason: Whether it asks for an explanation.
+        wants_fact, wants_reason, wants_order: Whether it asks for a number, "which" or "where",
+            for an explanation, and for things in order.
+        is_small_talk: Whether it only greets or thanks.
         computes: Whether it holds numbers to work with, so that the answer tends to come last.
         polar: Whether yes or no answers it.
         is_open: Whether they do not, so that an opening "Yes," is mere courtesy.
@@ -58,7 +63,10 @@ class Asked:
     given: frozenset[str]
     options: frozenset[str]
     wants: Kind
+    wants_fact: bool
     wants_reason: bool
+    wants_order: bool
+    is_small_talk: bool
     computes: bool
     polar: bool
     is_open: bool
@@ -86,6 +94,10 @@ def read_question(text: str) -> Asked:
             terms_of([token for token in tokens if token.kind is Kind.NAME], Kind.NAME) - topic
         )
     wants = Kind.NAME if _WANTS_NAME.search(asking) else Kind.WORD
+    wants = Kind.NUMBER if _WANTS_NUMBER.search(asking) else wants
+    said = [
+        token for token in tokens if token.kind >= Kind.WORD and not _COURTESY.match(token.text)
+    ]
     numbers = sum(
         t.kind is Kind.DATE or bool(t.quantity and not is_year(t.quantity)) for t in tokens
     )
@@ -96,7 +108,11 @@ def read_question(text: str) -> Asked:
         # One Chinese character is too little to be given: 京都 is news after 首都.
         given=terms_of([token for token in tokens if not is_han(token)], Kind.FRAMING) - options,
         options=options,
-        wants=Kind.NUMBER if _WANTS_NUMBER.search(asking) else wants,
+        wants=wants,
+        wants_fact=wants is Kind.NUMBER or bool(re.search(r"(?i)\b(?:which|where)\b", asking)),
+        wants_order=bool(_WANTS_ORDER.search(text)),
+        is_small_talk=bool(_COURTESY.search(text))
+        and not (said or "?" in text or _OPEN.search(text)),
         wants_reason=bool(_WANTS_REASON.search(asking) or _WANTS_DEFINITION.search(asking)),
         computes=numbers > 1 or (numbers == 1 and (len(sentences) > 1 or text.startswith("If "))),
         polar=polar,
