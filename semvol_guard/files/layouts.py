@@ -45,7 +45,7 @@ def _table(fields: dict[str, Any], columns: Columns, where: str) -> tuple[str, l
         kept = {name: column for name, column in fields.items() if isinstance(column, Mapping)}
         # LlamaIndex's `queries` are keyed by id, and may have a corpus and settings beside them.
         by_id = asked[0] == "queries" or all(_keys(c) == _keys(first) for c in fields.values())
-        if by_id or _is_indexed(first):
+        if by_id or (_is_indexed(first) and not any(map(_is_texts, fields.values()))):
             keys = first if by_id else {k: 0 for c in kept.values() if _is_indexed(c) for k in c}
             return "", [{n: c[key] for n, c in kept.items() if key in c} for key in keys]
     if _is_texts(first) and all(isinstance(column, list) for column in fields.values()):
@@ -62,7 +62,7 @@ def _table(fields: dict[str, Any], columns: Columns, where: str) -> tuple[str, l
 
 
 def _nested(fields: dict[str, Any], columns: Columns) -> tuple[str, list[Any]] | None:
-    if any(name in fields for name in (*_OWN, *columns.given.values())):
+    if any((columns.given.get(name) or name) in fields for name in _OWN):
         return None
     if _is_record(fields.get("data"), columns):
         return "", [fields["data"]]

@@ -155,6 +155,11 @@ def test_a_file_pasted_with_its_markdown_fence(tmp_path, saved, name):
     assert plain(saved(f"```{name[2:]}\n{text}```\n", name)) == ROWS
 
 
+def test_a_structured_answer_is_no_frame(saved):
+    [row] = read_rows(saved({"answer": {"1": "B", "2": "C"}, "samples": ['{"1": "B"}']}))
+    assert row.answer == '{"1": "B", "2": "C"}'
+
+
 def test_uqlm_results(saved):
     lists = {"prompts": "question", "responses": "answer", "sampled_responses": "samples"}
     data = {name: [row[ours] for row in ROWS] for name, ours in lists.items()}
