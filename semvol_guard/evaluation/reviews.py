@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -18,6 +19,8 @@ from semvol_guard.scoring.comparison import Comparison
 from semvol_guard.scoring.result import Score
 from semvol_guard.scoring.review.parsing import MOST_SAMPLES, samples_covered
 from semvol_guard.scoring.scorer import Meter
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -75,18 +78,28 @@ class Reviews:
         return self._reviewer.asker.name if self._reviewer else None
 
     def looks(
-        self, rows: Iterable[Row], count: int | Callable[[Row], int], expected: bool = False
+        self,
+        rows: Iterable[Row],
+        count: int | Callable[[Row], int],
+        expected: bool = False,
+        *,
+        strict: bool = True,
     ) -> Iterator[Look]:
         """A look at the first `count` samples of each row, in order.
 
         Raises an InputError if a needed review is missing where others are there, or `expected`.
+        If not `strict`, that is one warning instead.
         """
         lacking: Look | None = None
+        warned = False
         for look in self._ahead(rows, count if callable(count) else lambda _: count):
             expected = expected or look.review in ("usable", "short")
             lacking = lacking or (look if look.review in ("missing", "short") else None)
-            if lacking and expected:
-                raise _refusal(lacking)
+            if lacking and expected and not warned:
+                if strict:
+                    raise InputError(_lack(lacking))
+                logger.warning("%s", _lack(lacking))
+                warned = True
             yield look
 
     def were_used(self, outcomes: set[str]) -> bool:
@@ -151,11 +164,11 @@ def _until_fault(rows: Iterable[Row]) -> Iterator[Row | InputError]:
         yield error
 
 
-def _refusal(look: Look) -> InputError:
+def _lack(look: Look) -> str:
     fault = "has no 'review', and needs one"
     if look.row.review is not None:
         fault = f"has a review of only {samples_covered(look.row.review)} samples, and needs more"
-    return InputError(
+    return (
         f"{look.row.where} {fault}: scores with and without a review do not share a threshold. "
         "--reviewer MODEL makes the missing reviews, and --no-review sets them all aside."
     )

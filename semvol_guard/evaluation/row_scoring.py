@@ -50,7 +50,8 @@ class RowScorer:
         reviews = Reviews(self.meter, reviewer, threshold=answers.threshold if answers else None)
         shortened = (_first(row, self.samples) for row in rows)
         expected = calibration is not None and calibration.reviewed
-        for look in reviews.looks(shortened, self._reviewed_samples, expected):
+        # Each line says whether it was reviewed, so only a calibration needs all of them to be.
+        for look in reviews.looks(shortened, self._reviewed_samples, expected, strict=expected):
             yield self._score(look, expected)
 
     @property

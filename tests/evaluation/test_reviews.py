@@ -131,7 +131,7 @@ def test_missing_reviews_are_refused_then_made_once(run, command):
     whole = run(f"{command} {write_rows(Path('f.jsonl'), rows())}")
     write_rows(Path("f.jsonl"), partial)
     status, _, err = run(f"{command} f.jsonl")
-    assert status == 2
+    assert status == (0 if command == "score" else 2)
     assert re.search(r"f.jsonl, line 2[23] has no 'review'.*--reviewer", err)
     with chat_server(reviewer) as server:
         for _ in range(2):
