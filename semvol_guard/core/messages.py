@@ -43,12 +43,16 @@ class Prompt:
         native: The entry point's own form, for a model that understands it.
         preface: Text to put before the user's last message: retrieved passages.
         schema: The JSON schema of the reply, for a model that cannot use `native`.
+        prefill: The text of the last turn, if that is the start of the reply.
+        partial: The provider holds an earlier part, which only `native` refers to.
     """
 
     turns: tuple[Turn, ...]
     native: Any = None
     preface: str = ""
     schema: dict[str, Any] | None = None
+    prefill: str = ""
+    partial: bool = False
 
     @classmethod
     def of(cls, text: str) -> Prompt:

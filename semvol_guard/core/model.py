@@ -27,7 +27,11 @@ class Sampling:
     max_tokens: int | None = None
 
 
-class CannotVary(Exception):
+class CannotAsk(Exception):
+    """The call was not sent, since its reply would be of no use."""
+
+
+class CannotVary(CannotAsk):
     """The model's settings make every sample the same, and cannot be changed."""
 
 
@@ -40,6 +44,7 @@ class Model(ABC):
         takes_n: One call may be able to draw several samples.
         blocking: It has no real async form, so the async driver runs `ask` in a thread.
         takes_images: It is shown the images of a prompt's turns, rather than their text alone.
+        takes_prefill: It goes on from a closing assistant turn, rather than answering anew.
     """
 
     name: str
@@ -47,6 +52,7 @@ class Model(ABC):
     takes_n: bool = False
     blocking: bool = False
     takes_images: bool = False
+    takes_prefill: bool = False
 
     @abstractmethod
     def ask(self, prompt: Prompt, sampling: Sampling | None) -> list[Reply]:
@@ -55,6 +61,16 @@ class Model(ABC):
     @abstractmethod
     async def aask(self, prompt: Prompt, sampling: Sampling | None) -> list[Reply]:
         """The async form of `ask`."""
+
+    def streamed(self) -> Model:
+        """The model as an endpoint that only streams needs it: `ask` then joins a stream."""
+        return self
+
+
+def require_whole(prompt: Prompt) -> None:
+    """Raise if a model that cannot use `prompt.native` would miss a part of the prompt."""
+    if prompt.partial:
+        raise CannotAsk("it cannot see the conversation that the first model's provider keeps")
 
 
 class FunctionModel(Model):
@@ -74,6 +90,7 @@ class FunctionModel(Model):
         return [text_reply(await self._call(prompt, sampling))]
 
     def _call(self, prompt: Prompt, sampling: Sampling | None) -> Any:
+        require_whole(prompt)
         function = self._function
         if sampling is None:
             return function(prompt.plain_text(), *self._args, **self._kwargs)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import os
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Sequence
@@ -18,6 +19,13 @@ Encode = Callable[[list[str]], Any]
 
 CACHED_TEXTS = 2048
 
+# Guards every cache. A fork takes it, so that no child inherits it from another thread.
+_lock = threading.Lock()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
+    )
+
 
 class Embedder:
     """Embeds each distinct text once. Thread-safe, and picklable if `encode` is.
@@ -31,7 +39,6 @@ class Embedder:
         self._encode = encode
         # Keyed by digest, so that its size does not depend on the texts' lengths.
         self._cache: OrderedDict[bytes, NDArray[np.float64]] = OrderedDict()
-        self._lock = threading.Lock()
 
     def __reduce__(self) -> tuple[type[Embedder], tuple[str, Encode]]:
         return type(self), (self.name, self._encode)
@@ -41,13 +48,13 @@ class Embedder:
         if not texts:
             return np.zeros((0, 0))
         keys = {text: _digest(text) for text in texts}
-        with self._lock:
+        with _lock:
             found = {text: self._cache[key] for text, key in keys.items() if key in self._cache}
         if missing := [text for text in keys if text not in found]:
             found.update(zip(missing, self._compute(missing), strict=True))
         if len({len(vector) for vector in found.values()}) > 1:
             raise ScoringError(f"The embedder {self.name} gave vectors of different lengths.")
-        with self._lock:
+        with _lock:
             for text, key in keys.items():
                 self._cache[key] = found[text]
                 self._cache.move_to_end(key)

@@ -2,16 +2,74 @@
 
 from __future__ import annotations
 
+import os
 import threading
 import time
-from collections.abc import Callable
-from typing import Generic, TypeVar
+import weakref
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar
 
 from semvol_guard._errors import ConfigurationError, ScoringError
 
 Model = TypeVar("Model")
+T = TypeVar("T")
 
 RETRY_SECONDS = 60.0
+# How long an application's answer waits for a host that does not answer.
+STALL_SECONDS = 2.0
+_POLL_SECONDS = 0.02
+_LONGEST_WAIT_TO_FORK = 10.0
+
+
+@dataclass
+class _Load:
+    """One attempt. `stalled` is when it began to wait for a host, with what to say of that."""
+
+    done: threading.Event = field(default_factory=threading.Event)
+    stalled: tuple[float, str] | None = None
+    error: ScoringError | None = None
+    retry_at: float = 0.0
+
+    def wait(self, seconds: float = float("inf")) -> str | None:
+        """Until it is done, or has stalled for too long. In that case, gives what to say."""
+        until = time.monotonic() + seconds
+        while not self.done.is_set() and time.monotonic() < until:
+            if (stalled := self.stalled) and time.monotonic() - stalled[0] >= STALL_SECONDS:
+                return stalled[1]
+            self.done.wait(_POLL_SECONDS)
+        return None
+
+
+_impatient: ContextVar[bool] = ContextVar("semvol_impatient", default=False)
+_current: ContextVar[_Load | None] = ContextVar("semvol_load", default=None)
+_loaders: weakref.WeakSet[Loader[Any]] = weakref.WeakSet()
+
+
+def impatiently(function: Callable[[], T]) -> Callable[[], T]:
+    """`function`, failing where a model's download has stalled. The loading goes on behind."""
+
+    def run() -> T:
+        token = _impatient.set(True)
+        try:
+            return function()
+        finally:
+            _impatient.reset(token)
+
+    return run
+
+
+@contextmanager
+def stalling(message: str) -> Iterator[None]:
+    """Marks the part of a load that waits for a host which is not known to answer."""
+    load = _current.get() or _Load()
+    load.stalled = time.monotonic(), message
+    try:
+        yield
+    finally:
+        load.stalled = None
 
 
 class Loader(Generic[Model]):
@@ -23,25 +81,57 @@ class Loader(Generic[Model]):
     def __init__(self, load: Callable[[str], Model]) -> None:
         self._load = load
         self._models: dict[str, Model] = {}
-        self._failures: dict[str, tuple[float, str]] = {}
+        self._loads: dict[str, _Load] = {}
         self._lock = threading.Lock()
+        _loaders.add(self)
 
     def get(self, source: str) -> Model:
         """The model from `source`, or `ScoringError`."""
         if source not in self._models:
-            with self._lock:
-                if source not in self._models:
-                    self._models[source] = self._attempt(source)
+            load = self._started(source)
+            if not _impatient.get():
+                load.done.wait()
+            elif message := load.wait():
+                raise ScoringError(message)
+            if load.error:
+                raise ScoringError(str(load.error)) from load.error.__cause__
         return self._models[source]
 
-    def _attempt(self, source: str) -> Model:
-        retry_at, message = self._failures.get(source, (0.0, ""))
-        if time.monotonic() < retry_at:
-            raise ScoringError(message)
+    def _started(self, source: str) -> _Load:
+        with self._lock:
+            load = self._loads.get(source)
+            if load is None or (load.error and time.monotonic() >= load.retry_at):
+                load = _Load()
+                arguments = source, load
+                threading.Thread(None, self._attempt, "semvol-load", arguments, daemon=True).start()
+                self._loads[source] = load
+            return load
+
+    def _attempt(self, source: str, load: _Load) -> None:
+        _current.set(load)
         try:
-            return self._load(source)
-        except Exception as error:
+            self._models[source] = self._load(source)
+        except BaseException as error:  # a Rust library's panic is no Exception
             explained = isinstance(error, ScoringError | ConfigurationError)
             message = str(error) if explained else f"Could not load the embedder {source}: {error}"
-            self._failures[source] = (time.monotonic() + RETRY_SECONDS, message)
-            raise ScoringError(message) from error
+            load.retry_at, load.error = time.monotonic() + RETRY_SECONDS, ScoringError(message)
+            load.error.__cause__ = error
+        load.done.set()
+
+
+def _before_fork() -> None:
+    """A child would inherit half-imported modules, whose locks no thread of its own can free."""
+    for loader in list(_loaders):
+        for load in list(loader._loads.values()):
+            if load is not _current.get():
+                load.wait(_LONGEST_WAIT_TO_FORK)
+
+
+def _in_child() -> None:
+    """Threads do not survive a fork, so what they were loading is loaded afresh."""
+    for loader in _loaders:
+        loader._lock, loader._loads = threading.Lock(), {}
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_before_fork, after_in_child=_in_child)

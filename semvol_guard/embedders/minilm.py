@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import hashlib
 import json
 import os
@@ -13,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from semvol_guard._errors import ScoringError
+from semvol_guard.embedders.downloads import downloaded
 from semvol_guard.embedders.loading import Loader
 
 NAME = "all-MiniLM-L6-v2-onnx"
@@ -85,6 +87,8 @@ def _open_tokenizer(content: bytes) -> Any:
 
 
 def _open_session(content: bytes) -> Any:
+    # Its official builds send usage data unless this is set before the import.
+    os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
     import onnxruntime
 
     options = onnxruntime.SessionOptions()
@@ -116,8 +120,9 @@ def _download(name: str) -> Path:
     cached = try_to_load_from_cache(REPOSITORY, name, revision=REVISION)
     if isinstance(cached, str):
         return Path(cached)
+    fetch = functools.partial(hf_hub_download, REPOSITORY, name, revision=REVISION)
     try:
-        return Path(hf_hub_download(REPOSITORY, name, revision=REVISION))
+        return Path(downloaded(fetch, REPOSITORY, name, REVISION))
     except Exception as error:
         raise ScoringError(
             f"Could not download the embedder {REPOSITORY} ({type(error).__name__}). "

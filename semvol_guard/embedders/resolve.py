@@ -14,6 +14,7 @@ from typing import Any
 from semvol_guard._errors import ConfigurationError, require
 from semvol_guard.embedders import minilm
 from semvol_guard.embedders.base import Embedder
+from semvol_guard.embedders.downloads import downloaded
 from semvol_guard.embedders.loading import Loader
 
 _HUB_NAME = re.compile(r"\w[\w.-]*(/\w[\w.-]*)?")
@@ -90,7 +91,9 @@ def _load_sentence_model(source: str) -> Any:
     try:
         return model_class(source, local_files_only=True)
     except (OSError, ValueError):
-        return model_class(source)
+        if Path(source).is_dir():
+            raise
+        return downloaded(lambda: model_class(source), source, "config.json")
 
 
 def _encode_sentences(model: Any, texts: list[str]) -> Any:

@@ -18,6 +18,7 @@ class Quirks:
     rejects_n: bool = False
     rejects_heat: bool = False
     rejects_temperature: bool = False
+    only_streams: bool = False
 
     def allowed(self, temperature: float) -> float | None:
         """The nearest temperature that it takes, if it takes any."""

@@ -12,6 +12,8 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
 
+from semvol_guard.providers.caches import bypassing
+
 
 @dataclass(frozen=True)
 class Patience:
@@ -22,24 +24,52 @@ class Patience:
 
     def applied_to(self, client: Any) -> Any:
         """A copy that shares the client's connections, or the client if its kind is not known."""
-        if self.retries and self.seconds is None:
-            return client
         if _is_sdk_client(client):
-            options: dict[str, Any] = {} if self.retries else {"max_retries": 0}
-            return client.with_options(**options, **self._timeout(client))
-        inner = getattr(client, "_client", None)
+            return self._sdk_client(client)
+        inner, module = getattr(client, "_client", None), type(client).__module__
         if _is_sdk_client(inner) and hasattr(client, "with_raw_response"):  # one of its resources
-            return type(client)(self.applied_to(inner))
-        if type(client).__module__.startswith("ollama.") and (timeout := self._timeout(inner)):
+            return client if (root := self._sdk_client(inner)) is inner else type(client)(root)
+        if module.startswith("ollama.") and (seconds := self.shorter_than(client._client.timeout)):
             client = copy.copy(client)
             client._client = copy.copy(inner)
-            client._client.timeout = timeout["timeout"]
+            client._client.timeout = seconds
+        elif module == "botocore.client" and not self.retries:
+            return self._aws_client(client)
+        elif module == "botocore.config" and not self.retries:  # for a client built for each call
+            return client.merge(type(client)(retries={"total_max_attempts": 1}))
         return client
 
-    def _timeout(self, client: Any) -> dict[str, float]:
-        own = getattr(client.timeout, "read", client.timeout)
-        shorter = self.seconds is not None and (own is None or self.seconds < own)
-        return {"timeout": self.seconds} if self.seconds and shorter else {}
+    def shorter_than(self, timeout: Any) -> float | None:
+        """`seconds`, unless the client's own timeout comes first."""
+        own = getattr(timeout, "read", timeout)
+        sooner = self.seconds and isinstance(own, int | float) and own <= self.seconds
+        return None if sooner else self.seconds
+
+    def _sdk_client(self, client: Any) -> Any:
+        options: dict[str, Any] = {} if self.retries else {"max_retries": 0}
+        if seconds := self.shorter_than(client.timeout):
+            options["timeout"] = seconds
+        # Here, so that the client is copied only once.
+        transport = getattr(getattr(client, "_client", None), "headers", {})
+        if added := bypassing({**transport, **getattr(client, "_custom_headers", {})}):
+            options["default_headers"] = added
+        return client.with_options(**options) if options else client
+
+    def _aws_client(self, client: Any) -> Any:
+        """Building another would take a tenth of a second, and lose the user's event hooks."""
+        endpoint = copy.copy(client._endpoint)
+        endpoint._needs_retry = lambda *_, **__: False
+        if seconds := self.shorter_than(client.meta.config.read_timeout):
+            make_request = endpoint.make_request
+
+            def in_time(operation: Any, request: dict[str, Any]) -> Any:
+                request["context"]["read_timeout"] = seconds
+                return make_request(operation, request)
+
+            endpoint.make_request = in_time
+        hasty = object.__new__(type(client))  # its `__getattr__` defeats `copy.copy`
+        vars(hasty).update(vars(client), _endpoint=endpoint)
+        return hasty
 
 
 # Set by the drivers, in the context of each call.

@@ -1,25 +1,63 @@
-"""Frees a provider's settings so that samples can vary, whichever framework holds them."""
+"""Frees a provider's settings so that samples can vary, and sets how long a reply may be."""
 
 from __future__ import annotations
 
 import random
-from collections.abc import Mapping
 from typing import Any
 
-_SEEDS = ("seed", "random_seed")
-NARROWING = (*_SEEDS, "top_p", "top_k", "min_p", "typical_p", "best_of")
-_DROPPED = (*NARROWING, "temperature", "n")
-LENGTHS = ("max_tokens", "max_completion_tokens", "max_output_tokens", "num_predict")
-# Providers take sampling settings in these too, and there they beat the model's fields.
-NESTED = (
-    "model_kwargs",
-    "extra_body",
-    "options",
-    "generation_config",
-    "pipeline_kwargs",
-    "additional_kwargs",
-    "generate_kwargs",
+from semvol_guard.core.model import CannotVary
+from semvol_guard.providers.settings import DROP, Setup, as_dict, key, keys
+
+_SEEDS = keys("seed", "random_seed")
+_TOP_K = keys("top_k", "k")
+_NARROWING = _SEEDS | keys(
+    *("top_k", "top_p", "min_p", "top_a", "typical_p", "tfs_z"),
+    *("best_of", "num_beams", "use_beam_search"),
 )
+# Cohere's short names, and counts of choices. As a model's field they may mean something else.
+_ONLY_AS_ARGUMENTS = keys("k", "p", "n", "candidate_count", "num_generations")
+_SWITCHES = {key("do_sample"): True, key("decoding_method"): "sample"}
+# From here up a `top_k` is kept: without one, vLLM fills in the model's own, often 20 or less.
+_WIDE_TOP_K = 20
+_LENGTHS = keys(
+    *("max_tokens", "max_completion_tokens", "max_output_tokens", "max_new_tokens"),
+    *("num_predict", "max_gen_len", "max_token_count", "max_tokens_to_sample"),
+)
+_THINKING_BUDGETS = keys("budget_tokens", "thinking_budget")
+# Given one of these arguments, a client ignores its fields. With each, its name for the length.
+_REPLACING = {key("options"): "num_predict", key("inference_config"): "maxTokens"}
+
+
+def loosened(setup: Setup, temperature: float | None) -> Setup:
+    """With no seed or narrowing, and this temperature wherever there is a place for one."""
+
+    def change(name: str, value: Any, field: Any) -> Any:
+        if name == "temperature":
+            return value if temperature is None else temperature
+        if value is None or not isinstance(value, str | int | float):
+            return value
+        if name in _TOP_K and not isinstance(value, str) and not 0 < value < _WIDE_TOP_K:
+            return value
+        if name in _NARROWING:
+            return _unpinned(name, field.default) if field else DROP
+        return DROP if name in _ONLY_AS_ARGUMENTS and not field else _SWITCHES.get(name, value)
+
+    loose = setup.edited(change)
+    if temperature is None:
+        return loose
+    return loose.with_kwargs(
+        **{name: own | {"temperature": temperature} for name, own in _replacing(loose).items()}
+    )
+
+
+def sampling_temperature(setup: Setup, wanted: float | None) -> float | None:
+    """`wanted`, or the model's own if it takes no other. Raises if that one is 0."""
+    own, profile = setup.get("temperature"), getattr(setup.model, "profile", None)
+    if wanted is None and own == 0:
+        raise CannotVary("it takes no temperature but 0, so its samples cannot vary")
+    # Clients warn of a temperature that their model's profile rules out.
+    ignored = own is None and as_dict(profile).get("temperature") is False
+    return own if wanted is None or ignored else wanted
 
 
 def pipeline_settings(temperature: float) -> dict[str, Any]:
@@ -30,37 +68,53 @@ def pipeline_settings(temperature: float) -> dict[str, Any]:
     return {"do_sample": True, "temperature": float(temperature), **wide}
 
 
-def unpinned(name: str, default: Any) -> Any:
-    """The field's default, unless that pins the output too."""
+def capped(setup: Setup, most: int | None) -> Setup:
+    """With replies of at most so many tokens, unless that is within the thinking budget."""
+    if most is None or any(most <= budget for budget in _counts(setup, _THINKING_BUDGETS)):
+        return setup
+    # Some clients have two names for the limit, and providers refuse both at once.
+    unlimited = not _counts(setup, _LENGTHS)
+
+    def change(name: str, value: Any, _: Any) -> Any:
+        if name not in _LENGTHS or (value is None and not unlimited):
+            return value
+        return value if isinstance(value, int) and 0 < value <= most else most
+
+    setup = setup.edited(change)
+    lacking = {n: own for n, own in _replacing(setup).items() if not keys(*own) & _LENGTHS}
+    return setup.with_kwargs(**{n: own | {_REPLACING[key(n)]: most} for n, own in lacking.items()})
+
+
+def with_room(setup: Setup, least: int) -> Setup:
+    """With any lower limit on a reply's tokens raised to `least`."""
+
+    def change(name: str, value: Any, _: Any) -> Any:
+        return least if name in _LENGTHS and isinstance(value, int) and 0 < value < least else value
+
+    return setup.edited(change)
+
+
+def thinks(setup: Setup) -> bool:
+    """Whether Anthropic's thinking is on, which changes the messages that a model takes."""
+    modes = map(as_dict, setup.values(keys("thinking", "thinking_dict")))
+    return any(mode and mode.get("type") != "disabled" for mode in modes)
+
+
+def _unpinned(name: str, default: Any) -> Any:
+    """A field's default, unless that pins the output too."""
     if not isinstance(default, int | float):
         return None
     if name in _SEEDS and default >= 0:
         return random.SystemRandom().randrange(2**31)
-    return None if name == "top_k" and default == 1 else default
+    return None if name in _TOP_K and default == 1 else default
 
 
-def loosened(settings: Mapping[str, Any], temperature: float | None) -> dict[str, Any]:
-    """The settings, nested ones too, with no seed or narrowing and at this temperature."""
-    loose = {
-        name: loosened(inner, temperature)
-        if name in NESTED and (inner := as_dict(value))
-        else value
-        for name, value in without(settings, _DROPPED).items()
+def _replacing(setup: Setup) -> dict[str, dict[str, Any]]:
+    given = setup.kwargs.items()
+    return {
+        name: as_dict(own) for name, own in given if key(name) in _REPLACING and own is not None
     }
-    if "temperature" in settings and temperature is not None:
-        loose["temperature"] = temperature
-    if "do_sample" in settings:
-        loose["do_sample"] = True
-    return loose
 
 
-def as_dict(settings: Any) -> dict[str, Any]:
-    """Nested settings in any form, or none if it is something else."""
-    if hasattr(settings, "model_dump"):  # as Ollama's `Options` is
-        return dict(settings.model_dump(exclude_none=True))
-    return dict(settings) if isinstance(settings, Mapping) else {}
-
-
-def without(settings: Mapping[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
-    """A copy that lacks these names."""
-    return {name: value for name, value in settings.items() if name not in names}
+def _counts(setup: Setup, names: frozenset[str]) -> list[int]:
+    return [value for value in setup.values(names) if isinstance(value, int)]

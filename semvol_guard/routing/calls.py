@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-import re
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 from semvol_guard.core.messages import Prompt, Reply
-from semvol_guard.core.model import CannotVary, Model, Sampling
+from semvol_guard.core.model import CannotAsk, Model, Sampling
+from semvol_guard.core.prefill import continuation, in_words
 from semvol_guard.core.steps import Ask, Failure, Steps, Work
+from semvol_guard.embedders.loading import impatiently
 from semvol_guard.providers.health import HealthRecords, Quirks
+from semvol_guard.providers.rejections import is_block, retry_after, suspected
 from semvol_guard.routing.ledger import Ledger
 
-_ABOUT_TEMPERATURE = re.compile("temperature", re.IGNORECASE)
-_ABOUT_N = re.compile(r"\bn\b|choice|candidate|n_cmpl", re.IGNORECASE)
 # Their replies may be served, so they are worth the retries that the user set on the client.
 _REMEDIES = ("retrieve", "escalate")
 # A higher cap might be more than the model can write, which providers reject.
@@ -32,6 +31,8 @@ class Calls:
 
     def work(self, what: str, work: Work) -> Steps[Any]:
         """The work's result, or `None` if it failed."""
+        if work.kind == "score" and not self._retries:
+            work = replace(work, run=impatiently(work.run))
         [result] = yield [work]
         if isinstance(result, Failure):
             self._ledger.fail(what, result)
@@ -40,42 +41,58 @@ class Calls:
 
     def answer(self, purpose: str, model: Model, prompt: Prompt) -> Steps[Reply | None]:
         """One reply with the model's own settings."""
-        ask = Ask(purpose, model, prompt, None, retries=self._retries or purpose in _REMEDIES)
-        for sent, result in (yield from self._send(ask, 1)):
-            if replies := self._replies(sent, result):
-                return replies[0]
-        return None
+        return next(iter((yield from self._ask(purpose, model, prompt, 1, None))), None)
 
     def draw(
         self, purpose: str, model: Model, prompt: Prompt, count: int, temperature: float
     ) -> Steps[list[Reply]]:
         """Up to `count` fresh samples: in one call if the model takes `n`."""
-        health = self._health.of(model)
+        return (yield from self._ask(purpose, model, prompt, count, temperature))
+
+    def discard(self, purpose: str, model: Model, why: str) -> None:
+        """Note that a reply was of no use."""
+        self._ledger.fail(f"a {purpose} of {model.name}", Failure(ValueError(why)))
+
+    def _ask(
+        self, purpose: str, model: Model, prompt: Prompt, count: int, temperature: float | None
+    ) -> Steps[list[Reply]]:
+        """Replies that continue any prefill. With no temperature, the model's settings stand."""
+        told = bool(prompt.prefill) and not model.takes_prefill
+        retries = self._retries or purpose in _REMEDIES
+        ask = Ask(purpose, model, in_words(prompt) if told else prompt, None, retries=retries)
+        replies = yield from self._around_quirks(ask, count, temperature)
+        if not prompt.prefill:
+            return replies
+        continued = [continuation(reply, prompt.prefill, told=told) for reply in replies]
+        if None in continued:
+            self.discard("reply", model, "it does not continue the prefilled reply")
+        return list(filter(None, continued))
+
+    def _around_quirks(self, ask: Ask, count: int, temperature: float | None) -> Steps[list[Reply]]:
+        health = self._health.of(ask.model)
         quirks = health.quirks
         replies: list[Reply] = []
         while count:
+            model = ask.model.streamed() if quirks.only_streams else ask.model
             n = count if model.takes_n and not quirks.rejects_n else 1
-            while n > 1 and not self._ledger.affords(self._ledger.price(prompt, n)):
+            while n > 1 and not self._ledger.affords(self._ledger.price(ask.prompt, n)):
                 self._ledger.hit("token_budget")
                 count = n = n - 1
-            sampling = Sampling(quirks.allowed(temperature), n)
-            ask = Ask(purpose, model, prompt, sampling, retries=self._retries)
-            results = yield from self._send(ask, count // n)
+            sampling = None if temperature is None else Sampling(quirks.allowed(temperature), n)
+            results = yield from self._send(
+                replace(ask, model=model, sampling=sampling), count // n
+            )
             # Only what a quirk of the provider may explain is asked for again.
             tried, count = quirks, 0
             for sent, result in results:
-                if suspected := _suspect(tried, sampling, result):
+                if blamed := _suspect(tried, sampling or Sampling(None), result):
                     drawn = [] if isinstance(result, Failure) else result
-                    quirks, count = suspected, count + n - len(drawn)
+                    quirks, count = blamed, count + n - len(drawn)
                 elif drawn := self._replies(sent, result):
                     # Only now is it known that the quirk was to blame, and not the prompt.
                     health.quirks |= tried
                 replies += drawn[:n]
         return replies
-
-    def discard(self, purpose: str, model: Model, why: str) -> None:
-        """Note that a reply was of no use."""
-        self._ledger.fail(f"a {purpose} of {model.name}", Failure(ValueError(why)))
 
     def _send(self, ask: Ask, times: int) -> Steps[list[tuple[Ask, Any]]]:
         """Make the call as many of `times` as back-off and the budget allow."""
@@ -88,7 +105,11 @@ class Calls:
         times = sum(ledger.reserve(price) for _ in range(allowed))
         if not times:
             return []
-        if sampling and (cap := ledger.most_reply_tokens(times * n)) and cap <= _HIGHEST_CAP:
+        if (
+            sampling
+            and (cap := ledger.most_reply_tokens(ask.prompt, times * n))
+            and cap <= _HIGHEST_CAP
+        ):
             sampling = replace(sampling, max_tokens=cap)
         asks = [replace(ask, sampling=sampling) for _ in range(times)]
         results = list(zip(asks, (yield list(asks)), strict=True))
@@ -108,32 +129,19 @@ class Calls:
             if ask.sampling and ask.sampling.max_tokens and any(r.truncated for r in result):
                 self._ledger.hit("token_budget")
             return result
-        if ask.sent and not isinstance(result.error, CannotVary):
-            health.record(succeeded=False, retry_after=_retry_after(result.error))
+        if ask.sent and not (isinstance(result.error, CannotAsk) or is_block(result.error)):
+            health.record(succeeded=False, retry_after=retry_after(result.error))
         self._ledger.fail(f"the {ask.purpose} call to {ask.model.name}", result)
         return []
 
 
 def _suspect(quirks: Quirks, sampling: Sampling, result: list[Reply] | Failure) -> Quirks | None:
     """The quirks with one more, if the provider may have rejected or ignored a setting."""
-    single = replace(quirks, rejects_n=True) if sampling.n > 1 else None
-    if not isinstance(result, Failure):
-        return single if len(result) < sampling.n else None
-    error = result.error
-    status = getattr(error, "status_code", None)
-    if not (status in (400, 422) or isinstance(error, TypeError | ValueError)):
-        # Some servers answer an unsupported n with a 500.
-        return single if status == 500 and _ABOUT_N.search(str(error)) else None
-    if sampling.temperature is not None and _ABOUT_TEMPERATURE.search(str(error)):
-        if sampling.temperature > 1:
-            return replace(quirks, rejects_heat=True)
-        return replace(quirks, rejects_temperature=True)
-    # Providers refuse n in too many ways to match.
-    return single
-
-
-def _retry_after(error: Exception | None) -> float:
-    """The seconds that the provider asked to be left alone for, or 0."""
-    with suppress(AttributeError, KeyError, TypeError, ValueError):
-        return float(error.response.headers["retry-after"])  # type: ignore[union-attr]
-    return 0.0
+    if isinstance(result, Failure):
+        error = result.error
+        return suspected(quirks, error, sampling.n, sampling.temperature) if error else None
+    ignored = sampling.n > 1 and len(result) < sampling.n
+    # A provider that blocks the prompt sends one empty choice, whatever n is.
+    return (
+        replace(quirks, rejects_n=True) if ignored and not any(r.blocked for r in result) else None
+    )

@@ -5,7 +5,8 @@ from __future__ import annotations
 import logging
 import time
 
-from semvol_guard.core.messages import Prompt, Reply
+from semvol_guard.core.messages import Prompt, Reply, Turn
+from semvol_guard.core.model import CannotAsk
 from semvol_guard.core.steps import Ask, Failure, is_interrupt
 from semvol_guard.core.verdict import Usage
 from semvol_guard.providers.tokens import count_tokens
@@ -14,6 +15,8 @@ logger = logging.getLogger("semvol_guard")
 
 # Set aside for a reply before any has been seen.
 _UNSEEN_REPLY_TOKENS = 1000
+# The same for a prompt of the guard's own. A review takes 10 to 80 tokens, and a rewrite fewer.
+_OWN_REPLY_TOKENS = 100
 _ERROR_CHARACTERS = 200
 
 
@@ -30,15 +33,20 @@ class Ledger:
         # What the provider counts beyond the text: tools, images and message framing.
         self._prompt_overhead = 0
         self._first_length = 0
+        self._first_turns: tuple[Turn, ...] | None = None
+        # What the first reply was billed beyond its text, as any other may be.
+        self._thinking = 0
         self._answered_at = time.monotonic()
 
     def answered(self, prompt: Prompt, first: Reply) -> None:
         """Start the clock, and learn from the application's own call what one call costs."""
         self._answered_at = time.monotonic()
         if self._budget is not None:
-            counted = count_tokens(prompt.plain_text())[0]
-            spent_in, self._longest_reply = first.tokens or (counted, count_tokens(first.text)[0])
+            counted, shown = count_tokens(prompt.plain_text())[0], count_tokens(first.text)[0]
+            spent_in, self._longest_reply = first.tokens or (counted, shown)
             self._prompt_overhead, self._first_length = max(spent_in - counted, 0), counted
+            self._first_turns = prompt.turns
+            self._thinking = max(self._longest_reply - 2 * shown, 0)
 
     def price(self, prompt: Prompt, replies: int = 1) -> int:
         """The tokens that a call is expected to take; 0 where there is no budget to keep."""
@@ -47,19 +55,26 @@ class Ledger:
         counted, overhead = count_tokens(prompt.plain_text())[0], self._prompt_overhead
         # The overhead may come of a tokenizer that counts more, and then it grows with the text.
         excess = min(overhead / max(self._first_length, 1), 1.0)
-        overhead += round(excess * max(counted - self._first_length, 0))
-        return counted + overhead + replies * self._reply
+        if self._is_guards_own(prompt):  # it goes without the application's tools
+            overhead = round(excess * counted)
+        else:
+            overhead += round(excess * max(counted - self._first_length, 0))
+        return counted + overhead + replies * self._reply(prompt)
 
-    @property
-    def _reply(self) -> int:
+    def _is_guards_own(self, prompt: Prompt) -> bool:
+        return prompt.native is None and self._first_turns not in (None, prompt.turns)
+
+    def _reply(self, prompt: Prompt) -> int:
+        if self._is_guards_own(prompt):
+            return _OWN_REPLY_TOKENS + self._thinking
         return _UNSEEN_REPLY_TOKENS if self._longest_reply is None else self._longest_reply
 
-    def most_reply_tokens(self, replies: int) -> int | None:
+    def most_reply_tokens(self, prompt: Prompt, replies: int) -> int | None:
         """How long each of the replies just reserved may get, if they share all that is left."""
         if self._budget is None:
             return None
         spare = self._budget - self._input - self._output - self._reserved
-        return self._reply + spare // replies
+        return self._reply(prompt) + spare // replies
 
     def affords(self, tokens: int) -> bool:
         """Whether the budget has room for so many more."""
@@ -76,7 +91,7 @@ class Ledger:
 
     def settle(self, ask: Ask, reserved: int, result: list[Reply] | Failure) -> None:
         """Replace a call's reservation with what it took."""
-        self._calls += ask.sent
+        self._calls += ask.sent and not isinstance(getattr(result, "error", None), CannotAsk)
         if isinstance(result, Failure):
             # A call that was given up on may still be billed.
             self._reserved -= 0 if ask.sent and result.limit else reserved
@@ -91,7 +106,8 @@ class Ledger:
             spent_out = sum(self._count(reply.text) for reply in result)
         self._input += spent_in
         self._output += spent_out
-        self._longest_reply = max(self._longest_reply or 0, spent_out // max(len(result), 1))
+        if not self._is_guards_own(ask.prompt):
+            self._longest_reply = max(self._longest_reply or 0, spent_out // max(len(result), 1))
 
     def hit(self, limit: str) -> None:
         """Note a limit."""

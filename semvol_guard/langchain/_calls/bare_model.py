@@ -9,6 +9,7 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from langchain_core.language_models import LLM, BaseChatModel, BaseLLM, SimpleChatModel
@@ -21,7 +22,8 @@ from langchain_core.language_models.llms import (
 from langchain_core.messages import AIMessage, BaseMessage
 from langchain_core.outputs import ChatGeneration, ChatResult, Generation
 
-_ADDRESS_FIELDS = ("base_url", "openai_api_base", "anthropic_api_url", "azure_endpoint")
+from semvol_guard.providers.clients import client_of, provider_key
+from semvol_guard.providers.settings import Setup
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,16 @@ class Leaf:
 
     model: BaseChatModel | BaseLLM
     kwargs: dict[str, Any]
+
+    @classmethod
+    def of(cls, setup: Setup) -> Leaf:
+        """The leaf with these settings."""
+        return cls(setup.model, dict(setup.kwargs))
+
+    @cached_property
+    def setup(self) -> Setup:
+        """Its settings, to be read or changed."""
+        return Setup(self.model, self.kwargs)
 
     @property
     def name(self) -> str:
@@ -40,7 +52,7 @@ class Leaf:
     @property
     def provider(self) -> tuple[object, ...]:
         """Equal for models that take each other's messages and arguments."""
-        return type(self.model), *(getattr(self.model, name, None) for name in _ADDRESS_FIELDS)
+        return provider_key(self.model)
 
     @property
     def takes_images(self) -> bool:
@@ -48,6 +60,11 @@ class Leaf:
         model = self.model
         profile = getattr(model, "profile", None) or {}
         return isinstance(model, BaseChatModel) and profile.get("image_inputs") is not False
+
+    @property
+    def takes_prefill(self) -> bool:
+        """Whether it goes on from a closing assistant message."""
+        return isinstance(self.model, BaseChatModel) and client_of(self.model).continues(self.setup)
 
     @property
     def blocking(self) -> bool:

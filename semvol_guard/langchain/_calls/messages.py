@@ -21,6 +21,7 @@ from semvol_guard.core.messages import Prompt, Reply, ToolCall, Turn
 from semvol_guard.core.verdict import VERDICT_KEY
 from semvol_guard.langchain._calls.bare_model import Leaf
 from semvol_guard.providers.endings import with_ending
+from semvol_guard.providers.usage import billed_tokens
 
 _CLASSES: dict[str, type[BaseMessage]] = {
     "system": SystemMessage,
@@ -141,11 +142,7 @@ def to_reply(message: BaseMessage, answer_tools: Container[str] = ()) -> Reply:
     calls = _tool_calls(message)
     if calls and all(call.name in answer_tools for call in calls):
         text, calls = json.dumps(calls[0].arguments, ensure_ascii=False, default=str), ()
-    usage: Any = message.usage_metadata or {}
-    # A cache hit may carry a cost and no counts.
-    counted = "input_tokens" in usage and "output_tokens" in usage
-    tokens = (usage["input_tokens"], usage["output_tokens"]) if counted else None
-    reply = Reply(text, message, calls, tokens)
+    reply = Reply(text, message, calls, billed_tokens(message.usage_metadata))
     return with_ending(reply, message, message.response_metadata, message.additional_kwargs)
 
 
@@ -157,15 +154,9 @@ def to_replies(
     replies = [replace(each, text=each.text.removeprefix(echo)) for each in replies]
     # Completion models report how they ended, and their usage, beside the texts.
     for index, each in enumerate(result.generations):
-        replies[index] = with_ending(replies[index], info := each.generation_info or {})
-        counts = info.get("prompt_eval_count"), info.get("eval_count")  # Ollama's
-        if replies[index].tokens is None and counts[0] is not None and counts[1] is not None:
-            replies[index] = replace(replies[index], tokens=(counts[0], counts[1]))
-    usage = (result.llm_output or {}).get("token_usage")
-    if replies and replies[0].tokens is None and isinstance(usage, dict):
-        spent = usage.get("prompt_tokens"), usage.get("completion_tokens")
-        if spent[0] is not None and spent[1] is not None:
-            replies[0] = replace(replies[0], tokens=(spent[0], spent[1]))
+        reply = with_ending(replies[index], each.generation_info)
+        tokens = reply.tokens or billed_tokens(each.generation_info, result.llm_output)
+        replies[index] = replace(reply, tokens=tokens)
     return replies
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 from typing import Any
 
@@ -27,18 +28,19 @@ class LangChainModel(Model):
     """
 
     def __init__(self, source: Leaf | Runnable[Any, Any]) -> None:
-        self._source = source
+        self._source, self._stream = source, False
         leaves = self._leaves()
         self.name = leaves[0].name
         self.takes_n = all(map(takes_n, leaves))
         self.takes_images = all(leaf.takes_images for leaf in leaves)
+        self.takes_prefill = all(leaf.takes_prefill for leaf in leaves)
         self.blocking = any(leaf.blocking for leaf in leaves)
 
     def ask(self, prompt: Prompt, sampling: Sampling | None) -> list[Reply]:
         errors = []
         for leaf in self._leaves():
             try:
-                run = _run(leaf, prompt, sampling, asynchronous=False)
+                run = self._run(leaf, prompt, sampling, asynchronous=False)
                 call = functools.partial(_generate, run, prompt)
                 result = _hold(run, call()) if _is_held(run, sampling) else run.trace(call)
             except Exception as error:
@@ -51,7 +53,7 @@ class LangChainModel(Model):
         errors = []
         for leaf in self._leaves():
             try:
-                run = _run(leaf, prompt, sampling, asynchronous=True)
+                run = self._run(leaf, prompt, sampling, asynchronous=True)
                 call = functools.partial(_agenerate, run, prompt)
                 held = _is_held(run, sampling)
                 result = _hold(run, await call()) if held else await run.atrace(call)
@@ -60,6 +62,19 @@ class LangChainModel(Model):
             else:
                 return _replies(run, result, prompt)
         raise errors[0]
+
+    def streamed(self) -> Model:
+        streaming = copy.copy(self)
+        # LangChain joins all the choices of a stream into one text.
+        streaming._stream, streaming.takes_n = True, False
+        return streaming
+
+    def _run(
+        self, leaf: Leaf, prompt: Prompt, sampling: Sampling | None, *, asynchronous: bool
+    ) -> ChildRun:
+        leaf, messages = translate(leaf, prompt)
+        leaf = for_the_guard(leaf, asynchronous=asynchronous, stream=self._stream)
+        return ChildRun(for_sampling(leaf, sampling) if sampling else leaf, messages)
 
     def _leaves(self) -> list[Leaf]:
         return [self._source] if isinstance(self._source, Leaf) else leaves_of(self._source)
@@ -92,12 +107,6 @@ def configured(runnable: Any, config: RunnableConfig) -> tuple[Runnable[Any, Any
     if isinstance(runnable, DynamicRunnable):
         return runnable.prepare(config)
     return runnable._model(config), config
-
-
-def _run(leaf: Leaf, prompt: Prompt, sampling: Sampling | None, *, asynchronous: bool) -> ChildRun:
-    leaf, messages = translate(leaf, prompt)
-    leaf = for_sampling(leaf, sampling) if sampling else leaf
-    return ChildRun(for_the_guard(leaf, asynchronous=asynchronous), messages)
 
 
 def _generate(run: ChildRun, prompt: Prompt) -> ChatResult:

@@ -8,12 +8,18 @@ from typing import Any
 from langchain_core.messages import BaseMessage
 
 from semvol_guard.core.messages import Prompt
+from semvol_guard.core.prefill import opens_structure, prefill_of
 from semvol_guard.core.request import Request
 from semvol_guard.langchain._calls.bare_model import Leaf
 from semvol_guard.langchain._calls.messages import Call, to_turns
 from semvol_guard.langchain._calls.model import LangChainModel
-from semvol_guard.langchain._calls.resampling import own_setting
 from semvol_guard.langchain._calls.structure import adopt, describe_schema
+from semvol_guard.providers.lookup import values_at
+from semvol_guard.providers.shaping import is_partial, wanted_schema
+from semvol_guard.providers.side_effects import why_unrepeatable
+
+# Anthropic's, OpenAI's, Bedrock's and Gemini's layouts, and a bare class or function.
+_TOOL_NAMES = ("name", "function.name", "toolSpec.name", "function_declarations.name", "__name__")
 
 
 def build_request(leaf: Leaf, messages: list[BaseMessage], schema: Any = None) -> Request:
@@ -23,33 +29,25 @@ def build_request(leaf: Leaf, messages: list[BaseMessage], schema: Any = None) -
     if response_format is not None and response_format != {"type": "text"}:
         # A class validates better than the JSON schema that was made from it.
         schema = response_format if isinstance(response_format, type) else schema or response_format
+    if schema is None and (bare := wanted_schema(leaf.setup)):
+        schema = {"schema": bare}
     name, json_schema = (None, None) if schema is None else describe_schema(schema)
     answer_tools = frozenset([name] if name else [])
     tools = [*(kwargs.get("tools") or ()), *(kwargs.get("functions") or ())]
+    turns, call = to_turns(messages), Call(leaf, messages, answer_tools)
+    prefill = prefill_of(turns) if leaf.takes_prefill else ""
+    partial = is_partial(leaf.setup)
     return Request(
         model=LangChainModel(leaf),
-        prompt=Prompt(to_turns(messages), Call(leaf, messages, answer_tools), schema=json_schema),
+        prompt=Prompt(turns, call, schema=json_schema, prefill=prefill, partial=partial),
         input=messages,
-        has_tools=any(_field(tool, "name") not in answer_tools for tool in tools),
-        structured=None if schema is None else True,
+        has_tools=any(_name(tool) not in answer_tools for tool in tools),
+        structured=True if schema is not None or opens_structure(prefill) else None,
         adopt=functools.partial(adopt, schema=schema),
-        unrepeatable=_unrepeatable(leaf, tools),
+        unrepeatable=why_unrepeatable(leaf.setup),
     )
 
 
-def _unrepeatable(leaf: Leaf, tools: list[Any]) -> str | None:
-    """Why a second call would leave a trace with the provider, if it would."""
-    has_mcp_tool = any(_field(tool, "type").startswith("mcp") for tool in tools)
-    if has_mcp_tool or own_setting(leaf, "mcp_servers"):
-        return "the provider runs MCP tools, which samples would repeat"
-    if own_setting(leaf, "conversation"):
-        return "the provider keeps the conversation, which samples would be added to"
-    if own_setting(leaf, "container") or own_setting(leaf, "reuse_last_container"):
-        return "the provider runs code in a lasting container, which samples would change"
-    return None
-
-
-def _field(tool: Any, key: str) -> str:
-    if not isinstance(tool, dict):
-        return str(getattr(tool, key, None) or getattr(tool, "__name__", "") * (key == "name"))
-    return str(tool.get(key) or tool.get("function", {}).get(key, ""))
+def _name(tool: Any) -> str:
+    names = (name for path in _TOOL_NAMES for name in values_at(tool, path))
+    return str(next(names, ""))

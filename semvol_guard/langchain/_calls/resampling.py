@@ -2,86 +2,55 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import Any
 
 from langchain_core.globals import get_llm_cache
 from langchain_core.language_models import LLM, SimpleChatModel
 from langchain_core.messages import BaseMessage
 
-from semvol_guard.core.model import CannotVary, Sampling
+from semvol_guard.core.model import Sampling
 from semvol_guard.langchain._calls.bare_model import Leaf
-from semvol_guard.providers.retries import patience
+from semvol_guard.providers.clients import prepared
 from semvol_guard.providers.sampling_settings import (
-    LENGTHS,
-    NARROWING,
-    NESTED,
-    as_dict,
+    capped,
     loosened,
     pipeline_settings,
-    unpinned,
-    without,
+    sampling_temperature,
 )
+from semvol_guard.providers.settings import DROP, keys
 
-_STREAMING = ("stream", "stream_options")
+_STREAMING = keys("stream", "stream_options")
 _SYNC_CLIENTS = ("client", "root_client", "_client")
 _ASYNC_CLIENTS = ("async_client", "root_async_client", "_async_client")
 
 
-def for_the_guard(leaf: Leaf, *, asynchronous: bool) -> Leaf:
-    """A copy that asks for whole replies, so that a cut one is an error, and gives up in time."""
-    model, kwargs = leaf.model, without(leaf.kwargs, _STREAMING)
-    quiet: dict[str, Any] = {"streaming": False} if getattr(model, "streaming", False) else {}
-    if isinstance(extra := getattr(model, "model_kwargs", None), Mapping):
-        quiet["model_kwargs"] = without(extra, _STREAMING)
-    copied = _updated(
-        model, {name: quiet[name] for name in quiet.keys() & type(model).model_fields}
-    )
-    for name in _ASYNC_CLIENTS if asynchronous else _SYNC_CLIENTS:
-        client = getattr(model, name, None)
-        if (hasty := patience.get().applied_to(client)) is not client:
-            copied = copied.model_copy()
-            # It is a field, a cached property or a private attribute.
-            private = copied.__pydantic_private__ or {}
-            (private if name in private else copied.__dict__)[name] = hasty
-    return Leaf(copied, kwargs)
+def for_the_guard(leaf: Leaf, *, asynchronous: bool, stream: bool = False) -> Leaf:
+    """A copy that gives up in time. It asks for whole replies, so that a cut one is an error."""
+    setup = prepared(leaf.setup, _ASYNC_CLIENTS if asynchronous else _SYNC_CLIENTS)
+    if not stream:
+        setup = setup.edited(
+            lambda name, own, field: DROP if name in _STREAMING and not field else own
+        )
+        return Leaf.of(setup.with_fields(streaming=False) if setup.get("streaming") else setup)
+    setup = setup.with_fields(streaming=True, disable_streaming=False)
+    return Leaf.of(setup if setup.get("streaming") else setup.with_kwargs(stream=True))
 
 
 def for_sampling(leaf: Leaf, sampling: Sampling) -> Leaf:
     """A copy with no cache, seed or narrowing, at the sampling temperature."""
-    model, temperature = leaf.model, sampling.temperature
-    fields = type(model).model_fields
-    if temperature is None and (temperature := own_setting(leaf, "temperature")) == 0:
-        raise CannotVary("it takes no temperature but 0, so its samples cannot vary")
-
+    model, temperature = leaf.model, sampling_temperature(leaf.setup, sampling.temperature)
+    setup = loosened(leaf.setup, temperature)
     cache = get_llm_cache() if model.cache is None else model.cache
-    update: dict[str, Any] = {} if cache is None or cache is False else {"cache": False}
-    if "do_sample" in fields:
-        update["do_sample"] = True
-    for name in fields.keys() & NARROWING:
-        if getattr(model, name) is not None:
-            default = None if fields[name].is_required() else fields[name].default
-            update[name] = unpinned(name, default)
-    for name in fields.keys() & NESTED:
-        if isinstance(settings := getattr(model, name), Mapping):
-            update[name] = loosened(settings, temperature)
+    if cache is not None and cache is not False:
+        setup = setup.updated(cache=False)
     if _counts_choices(model) and (getattr(model, "n", None) or 1) != sampling.n:
-        update["n"] = sampling.n
-
-    kwargs = loosened(leaf.kwargs, temperature)
-    if temperature is not None:
-        if "temperature" in fields:
-            update["temperature"] = temperature
-        if kwargs.get("options") is not None:  # Ollama then ignores the fields
-            kwargs["options"] = {**kwargs["options"], "temperature": temperature}
-        elif _is_pipeline(model):
-            kwargs["pipeline_kwargs"] = {
-                **kwargs.get("pipeline_kwargs", {}),
-                **pipeline_settings(temperature),
-            }
-        elif "temperature" not in fields:
-            kwargs["temperature"] = temperature
-    return _capped(Leaf(_updated(model, update), kwargs), sampling.max_tokens)
+        setup = setup.updated(n=sampling.n)
+    if temperature is not None and _is_pipeline(model):
+        own = setup.kwargs.get("pipeline_kwargs", {})
+        setup = setup.with_kwargs(pipeline_kwargs={**own, **pipeline_settings(temperature)})
+    elif temperature is not None and "temperature" not in type(model).model_fields:
+        setup = setup.with_kwargs(temperature=temperature)
+    return Leaf.of(capped(setup, sampling.max_tokens))
 
 
 def takes_n(leaf: Leaf) -> bool:
@@ -99,25 +68,12 @@ def uses_responses_api(leaf: Leaf) -> bool:
     return bool(decide and decide({**getattr(leaf.model, "model_kwargs", {}), **leaf.kwargs}))
 
 
-def own_setting(leaf: Leaf, name: str) -> Any:
-    """A setting, from whichever place wins where the user gave it in several."""
-    places = (leaf.kwargs, vars(leaf.model))
-    nested = [as_dict(place.get(key)) for place in places for key in NESTED]
-    found = (place[name] for place in (*nested, *places) if place.get(name) is not None)
-    return next(found, None)
-
-
 def echo_of(leaf: Leaf, messages: list[BaseMessage]) -> str:
     """The prompt as a Hugging Face pipeline repeats it before its reply, unless told not to."""
     if not _is_pipeline(leaf.model):
         return ""
     as_text = getattr(leaf.model, "_to_chat_prompt", None)
     return str(as_text(messages) if as_text else messages[0].text)
-
-
-def _updated(model: Any, update: dict[str, Any]) -> Any:
-    """The model itself if nothing is to change, so that a fake can count its calls."""
-    return model.model_copy(update=update) if update else model
 
 
 def _counts_choices(model: Any) -> bool:
@@ -127,16 +83,3 @@ def _counts_choices(model: Any) -> bool:
 
 def _is_pipeline(model: Any) -> bool:
     return hasattr(getattr(model, "llm", model), "pipeline_kwargs")
-
-
-def _capped(leaf: Leaf, most: int | None) -> Leaf:
-    """Replies limited to `most` tokens. Anthropic refuses a limit below its thinking budget."""
-    if most is None or own_setting(leaf, "thinking"):
-        return leaf
-    if any(0 < (own_setting(leaf, name) or 0) <= most for name in LENGTHS):
-        return leaf
-    kwargs = without(leaf.kwargs, LENGTHS)
-    if kwargs.get("options") is not None:
-        return Leaf(leaf.model, {**kwargs, "options": {**kwargs["options"], "num_predict": most}})
-    names = type(leaf.model).model_fields.keys() & LENGTHS
-    return Leaf(leaf.model.model_copy(update=dict.fromkeys(names, most)), kwargs) if names else leaf

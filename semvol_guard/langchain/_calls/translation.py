@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -12,15 +11,12 @@ from langchain_core.outputs import ChatGeneration, ChatResult
 from langchain_core.utils.function_calling import convert_to_openai_tool
 
 from semvol_guard.core.messages import Prompt
+from semvol_guard.core.model import require_whole
 from semvol_guard.langchain._calls.bare_model import Leaf
 from semvol_guard.langchain._calls.messages import Call, framed, from_turns, portable
-from semvol_guard.langchain._calls.resampling import own_setting, uses_responses_api
-
-# The arguments that shape a reply. The rest of a call's arguments belong to its model.
-_SHAPING = (
-    *("tools", "tool_choice", "parallel_tool_calls", "functions", "function_call"),
-    *("response_format", "format", "output_config", "_leave_strict_unset"),
-)
+from semvol_guard.langchain._calls.resampling import uses_responses_api
+from semvol_guard.providers.sampling_settings import thinks
+from semvol_guard.providers.shaping import is_guards_own, plain, shaped_like
 
 
 def translate(leaf: Leaf, prompt: Prompt) -> tuple[Leaf, list[BaseMessage]]:
@@ -30,16 +26,16 @@ def translate(leaf: Leaf, prompt: Prompt) -> tuple[Leaf, list[BaseMessage]]:
         shaped = leaf if leaf is call.leaf else _shaped_like(leaf, call.leaf)
         return shaped, framed(call.messages, index, prompt.preface, "")
 
-    # The guard's own prompts want prose, whatever the application set on the model.
-    if call is None and prompt.schema is None:
-        leaf = _unshaped(leaf)
+    require_whole(prompt)
+    if is_guards_own(prompt):
+        leaf = Leaf.of(plain(leaf.setup))
     if not isinstance(leaf.model, BaseChatModel):
         return leaf, [HumanMessage(prompt.plain_text())]
     if isinstance(call, Call):
         tools = _portable_tools(leaf.model, call)
         has_results = any(isinstance(message, ToolMessage) for message in call.messages)
         # A thinking model takes a tool's result only after its own signed thoughts.
-        if not has_results or (tools and not _thinks(leaf)):
+        if not has_results or (tools and not thinks(leaf.setup)):
             messages = [portable(message) for message in call.messages]
             messages = framed(messages, index, prompt.preface, prompt.schema_request)
             return Leaf(leaf.model, {**leaf.kwargs, **tools}), messages
@@ -69,33 +65,13 @@ def _speak_alike(leaf: Leaf, own: Leaf) -> bool:
     """Whether the leaf takes the very messages and arguments that the application's model got."""
     if leaf is own:
         return True
-    if leaf.provider != own.provider or _thinks(leaf) != _thinks(own):
+    if leaf.provider != own.provider or thinks(leaf.setup) != thinks(own.setup):
         return False
     return uses_responses_api(_shaped_like(leaf, own)) == uses_responses_api(own)
 
 
-def _thinks(leaf: Leaf) -> bool:
-    thinking = own_setting(leaf, "thinking")
-    return isinstance(thinking, Mapping) and thinking.get("type") != "disabled"
-
-
 def _shaped_like(leaf: Leaf, own: Leaf) -> Leaf:
-    given = {**(getattr(own.model, "model_kwargs", None) or {}), **own.kwargs}
-    if form := getattr(own.model, "format", None):
-        given.setdefault("format", form)
-    shaping = {key: value for key, value in given.items() if key in _SHAPING}
-    return Leaf(leaf.model, {**leaf.kwargs, **shaping})
-
-
-def _unshaped(leaf: Leaf) -> Leaf:
-    def plain(settings: Mapping[str, Any]) -> dict[str, Any]:
-        return {key: value for key, value in settings.items() if key not in (*_SHAPING, "stop")}
-
-    model, update = leaf.model, {}
-    for name in type(model).model_fields.keys() & {"format", "model_kwargs"}:
-        if value := getattr(model, name):
-            update[name] = None if name == "format" else plain(value)
-    return Leaf(model.model_copy(update=update) if update else model, plain(leaf.kwargs))
+    return Leaf.of(shaped_like(leaf.setup, own.setup))
 
 
 def _portable_tools(model: BaseChatModel, call: Call) -> dict[str, Any]:

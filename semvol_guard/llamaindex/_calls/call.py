@@ -31,13 +31,15 @@ from semvol_guard.llamaindex._calls.resampling import provider_of
 from semvol_guard.llamaindex._calls.responses import other_choices, to_reply
 from semvol_guard.llamaindex._calls.serving import closing_chunk, joined, only_chunk, served
 from semvol_guard.providers.prompt_cache import Part
-from semvol_guard.providers.sampling_settings import as_dict
+from semvol_guard.providers.settings import Setup, as_dict, key
+from semvol_guard.providers.shaping import REQUEST, STOPS
+from semvol_guard.providers.side_effects import why_unrepeatable
 
 Form = Literal["", "a", "stream_", "astream_"]
 """LlamaIndex names the four forms of each method by these prefixes."""
 
 # The arguments that shape a reply. The rest of a call's arguments belong to its model.
-_SHAPING = ("tools", "tool_choice", "parallel_tool_calls", "response_format", "format", "stop")
+_SHAPING = REQUEST | STOPS
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,14 +88,7 @@ class Call(ABC):
     @property
     def unrepeatable(self) -> str | None:
         """Why the call must not be made twice, if so."""
-        llm = provider_of(self.llm)
-        if getattr(llm, "track_previous_responses", False):
-            return "the provider keeps the conversation, which samples would see"
-        tools = [*(getattr(llm, "built_in_tools", None) or ()), *(self.kwargs.get("tools") or ())]
-        kinds = [str(tool.get("type")) for tool in tools if isinstance(tool, dict)]
-        if getattr(llm, "mcp_servers", None) or any(kind.startswith("mcp") for kind in kinds):
-            return "the provider runs MCP tools, which samples would repeat"
-        return None
+        return why_unrepeatable(Setup(provider_of(self.llm), self.kwargs))
 
     @property
     def takes_n(self) -> bool:
@@ -165,7 +160,7 @@ class Call(ABC):
         if not self._is_kin(llm):
             return {}
         own = llm is self.llm
-        return {name: value for name, value in self.kwargs.items() if own or name in _SHAPING}
+        return {name: value for name, value in self.kwargs.items() if own or key(name) in _SHAPING}
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -9,19 +10,28 @@ from typing import Any
 from llama_index.core.llms import LLM, CustomLLM
 
 from semvol_guard.core.messages import Prompt, Reply
-from semvol_guard.core.model import Model, Sampling
+from semvol_guard.core.model import Model, Sampling, require_whole
+from semvol_guard.core.prefill import opens_structure, prefill_of
 from semvol_guard.core.request import Request
 from semvol_guard.llamaindex._calls.call import Call, plain_call
 from semvol_guard.llamaindex._calls.call_counter import Tally
 from semvol_guard.llamaindex._calls.resampling import (
-    for_prose,
     for_sampling,
     for_the_guard,
     provider_of,
     speaks_openai,
+    streaming,
     within,
 )
-from semvol_guard.providers.sampling_settings import loosened
+from semvol_guard.providers.clients import client_of, provider_key
+from semvol_guard.providers.settings import Setup
+from semvol_guard.providers.shaping import (
+    is_guards_own,
+    is_partial,
+    plain,
+    shaped_like,
+    wanted_schema,
+)
 
 
 @dataclass(frozen=True)
@@ -48,17 +58,22 @@ class LlamaIndexModel(Model):
     """Every call goes through the LLM's own callbacks and rate limiter, once."""
 
     def __init__(self, llm: LLM) -> None:
-        self._llm = within(llm)
+        self._llm, self._stream = within(llm), False
         provider = provider_of(self._llm)
         self.name = _name(provider)
         self.takes_n = provider is self._llm and speaks_openai(provider)
-        # CustomLLM's async methods only call the sync ones.
-        self.blocking = next(c for c in type(provider).__mro__ if "achat" in vars(c)) is CustomLLM
+        self.blocking = _is_blocking(provider)
 
     @cached_property
     def takes_images(self) -> bool:  # type: ignore[override]
         """Found out late, since Ollama's `metadata` asks its server."""
         return self._llm.metadata.is_chat_model
+
+    @cached_property
+    def takes_prefill(self) -> bool:  # type: ignore[override]
+        """Found out late too."""
+        provider = provider_of(self._llm)
+        return client_of(provider).continues(Setup(provider)) and provider.metadata.is_chat_model
 
     def ask(self, prompt: Prompt, sampling: Sampling | None) -> list[Reply]:
         run = self._run(prompt, sampling, asynchronous=False)
@@ -68,41 +83,72 @@ class LlamaIndexModel(Model):
         run = self._run(prompt, sampling, asynchronous=True)
         return run.sound_replies(await run.call.start(run.llm, "a"))
 
+    def streamed(self) -> Model:
+        streamed = copy.copy(self)
+        # LlamaIndex reads only the first choice of a stream.
+        streamed._stream, streamed.takes_n = True, False
+        return streamed
+
     def _run(self, prompt: Prompt, sampling: Sampling | None, *, asynchronous: bool) -> Run:
-        llm = self._llm
-        if isinstance(prompt.native, Call):
-            call = prompt.native.put_to(llm, prompt)
-        else:
-            call = plain_call(llm, prompt)
-        llm = within(llm, lambda provider: for_the_guard(provider, asynchronous=asynchronous))
-        if prompt.native is None and prompt.schema is None:
-            llm = for_prose(provider_of(llm))
+        llm, own = self._llm, prompt.native
+        call = own.put_to(llm, prompt) if isinstance(own, Call) else plain_call(llm, prompt)
+        setup = for_the_guard(Setup(provider_of(llm), call.kwargs), asynchronous=asynchronous)
+        if is_guards_own(prompt):
+            llm, setup = provider_of(llm), plain(setup)
+        elif not isinstance(own, Call):
+            require_whole(prompt)
+        elif provider_of(llm) is not provider_of(own.llm):
+            setup = _standing_in(setup, own, prompt)
         tally = None if call.direct else Tally()
         if tally:
-            llm = within(llm, tally.attach)
+            setup = replace(setup, model=tally.attach(setup.model))
         if sampling:
-            how, kwargs = sampling if call.takes_n else replace(sampling, n=1), call.kwargs
-            llm = within(llm, lambda provider: for_sampling(provider, how, kwargs))
-            heat = kwargs.get("temperature") if how.temperature is None else how.temperature
-            call = replace(call, kwargs=loosened(kwargs, heat))
-        return Run(call, llm, tally)
+            setup = for_sampling(setup, sampling if call.takes_n else replace(sampling, n=1))
+        if self._stream:
+            setup = streaming(setup)
+        return Run(replace(call, kwargs=setup.kwargs), within(llm, lambda _: setup.model), tally)
 
 
 def build_request(call: Call) -> Request:
     """The application's call, for the decision procedure."""
-    model, schema = LlamaIndexModel(call.llm), call.schema
+    model, setup = LlamaIndexModel(call.llm), Setup(provider_of(call.llm), call.kwargs)
     model.takes_n &= call.takes_n
+    turns, schema = call.turns(), call.schema or wanted_schema(setup)
+    prefill = prefill_of(turns)
+    if prefill:  # the call's own arguments may ask for it
+        model.takes_prefill = client_of(setup.model).continues(setup)
+        prefill = prefill if model.takes_prefill else ""
     return Request(
         model=model,
-        prompt=Prompt(call.turns(), call, schema=schema),
+        prompt=Prompt(turns, call, schema=schema, prefill=prefill, partial=is_partial(setup)),
         input=call.input,
         question=call.question,
         has_tools=call.has_tools,
-        structured=True if call.parsed or schema else None,
+        structured=True if call.parsed or schema or opens_structure(prefill) else None,
         adopt=call.adopt,
         unrepeatable=call.unrepeatable,
         passages=call.passages,
     )
+
+
+def _standing_in(setup: Setup, call: Call, prompt: Prompt) -> Setup:
+    """Another model, given what the application set on its own for this request."""
+    own = Setup(provider_of(call.llm), call.kwargs)
+    if call.foreign or provider_key(setup.model) != provider_key(own.model):
+        require_whole(prompt)
+    elif call._is_kin(setup.model):
+        setup = shaped_like(setup, own)
+    # An LLM adds its system prompt itself to the templates of engines and structured calls.
+    if not call.direct and (system := call.llm.system_prompt or own.model.system_prompt):
+        prompts = dict.fromkeys(filter(None, (setup.model.system_prompt, system)))
+        setup = setup.updated(system_prompt="\n\n".join(prompts))
+    return setup
+
+
+def _is_blocking(llm: LLM) -> bool:
+    """CustomLLM's async methods only call the sync ones, as Bedrock's do without aioboto3."""
+    custom = next(cls for cls in type(llm).__mro__ if "achat" in vars(cls)) is CustomLLM
+    return custom or (llm.__pydantic_private__ or {}).get("_asession", True) is None
 
 
 def _name(llm: LLM) -> str:

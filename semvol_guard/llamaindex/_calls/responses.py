@@ -11,11 +11,11 @@ from llama_index.core.base.llms.types import (
     CompletionResponse,
     ToolCallBlock,
 )
-from llama_index.core.callbacks.token_counting import get_tokens_from_response
 
 from semvol_guard.core.messages import Reply, ToolCall
 from semvol_guard.providers.endings import with_ending
 from semvol_guard.providers.lookup import values_at
+from semvol_guard.providers.usage import billed_tokens
 
 
 def to_reply(response: ChatResponse | CompletionResponse, llm: Any = None) -> Reply:
@@ -72,8 +72,5 @@ def _choices(response: ChatResponse | CompletionResponse) -> list[Any]:
 
 
 def _tokens(response: ChatResponse | CompletionResponse) -> tuple[int, int] | None:
-    kwargs = response.additional_kwargs
-    spent = kwargs.get("prompt_tokens"), kwargs.get("completion_tokens")
-    with suppress(TypeError, ValueError, AttributeError):  # `raw` may be anything
-        spent = spent if spent[0] else get_tokens_from_response(response)
-    return (spent[0], spent[1]) if isinstance(spent[0], int) and spent[0] and spent[1] else None
+    raw = response.raw
+    return billed_tokens(raw, *values_at(raw, "response"), response.additional_kwargs)

@@ -37,7 +37,8 @@ class StructuredCall(Call):
         return predict(self.output_cls, template, llm_kwargs=kwargs, **self.variables)
 
     def turns(self) -> tuple[Turn, ...]:
-        return to_turns(self.template.format_messages(llm=self.llm, **self.variables))
+        turns = to_turns(self.template.format_messages(llm=self.llm, **self.variables))
+        return (Turn("system", system), *turns) if (system := self.llm.system_prompt) else turns
 
     def put_to(self, llm: LLM, prompt: Prompt) -> Call:
         call = replace(self, kwargs=self._kwargs_for(llm))

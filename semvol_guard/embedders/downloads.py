@@ -1,0 +1,36 @@
+"""Tells a download that is under way, which is worth waiting for, from one that is refused."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TypeVar
+
+from semvol_guard.embedders.loading import stalling
+
+T = TypeVar("T")
+
+
+def downloaded(
+    fetch: Callable[[], T], repository: str, name: str, revision: str | None = None
+) -> T:
+    """What `fetch` gives. The hub's client retries a refusal for 23 s, so one request goes first."""
+    from huggingface_hub import hf_hub_url
+
+    url = hf_hub_url(repository, name, revision=revision)
+    with stalling(
+        f"The embedder {repository} is still to be downloaded; its host does not answer."
+    ):
+        if not _answers(url):
+            return fetch()
+    return fetch()
+
+
+def _answers(url: str) -> bool:
+    from huggingface_hub import get_hf_file_metadata
+
+    try:
+        get_hf_file_metadata(url)
+    except Exception as error:
+        # The client does not retry these, and sentence-transformers may try another name.
+        return getattr(getattr(error, "response", None), "status_code", None) in (401, 404)
+    return True

@@ -1,0 +1,121 @@
+"""What is particular to each provider's client. A new one is a row of `_CLIENTS`."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from semvol_guard.providers.caches import LITELLM_NO_CACHE, bypassing, uncached
+from semvol_guard.providers.retries import Patience, patience
+from semvol_guard.providers.settings import Setup, as_dict, keys
+
+# Google passes the timeout on to its server, which refuses a shorter one.
+_GOOGLES_LEAST_TIMEOUT = 10.0
+_ADDRESSES = (
+    *("base_url", "api_base", "openai_api_base", "anthropic_api_url"),
+    *("azure_endpoint", "endpoint_url", "provider", "custom_llm_provider"),
+)
+
+
+def _google(setup: Setup, wanted: Patience) -> Setup:
+    """Google's client takes its retries, timeout and headers with each request."""
+    config = setup.own().get("_generation_config")
+    own = as_dict((setup.kwargs if config is None else config).get("http_options"))
+    if not wanted.retries:
+        own["retry_options"] = {"attempts": 1}
+    if wanted.seconds and not (own.get("timeout") or getattr(setup.model, "timeout", None)):
+        own["timeout"] = round(1000 * max(wanted.seconds, _GOOGLES_LEAST_TIMEOUT))
+    if added := bypassing(getattr(setup.model, "additional_headers", None) or {}):
+        own["headers"] = as_dict(own.get("headers")) | added
+    if config is not None:
+        return setup.updated(_generation_config={**config, "http_options": own or None})
+    return setup.with_kwargs(http_options=own) if own else setup
+
+
+def _litellm(setup: Setup, wanted: Patience) -> Setup:
+    """LiteLLM's cache and retries may be set for the whole process, or on its router."""
+    setup = setup.with_kwargs(cache=dict(LITELLM_NO_CACHE))
+    if not wanted.retries:
+        setup = setup.with_kwargs(max_retries=0, num_retries=0)
+    if seconds := wanted.shorter_than(setup.get("timeout") or setup.get("request_timeout")):
+        setup = setup.with_kwargs(timeout=seconds)
+    return setup
+
+
+@dataclass(frozen=True)
+class Client:
+    """The defaults suit a client of which nothing is known.
+
+    Attributes:
+        continues: Whether its model goes on from a closing assistant turn.
+        prepare: Applies the guard's patience, where that takes more than `Patience.applied_to`.
+        no_retries: The `max_retries` for one attempt. In LangChain it often counts attempts.
+        agent_settings: Keys of the settings that have the provider run an agent.
+        agent_models: How the names of such agents begin.
+        runs_functions: It calls the functions among its tools by itself.
+    """
+
+    continues: Callable[[Setup], bool] = lambda _: True
+    prepare: Callable[[Setup, Patience], Setup] = lambda setup, _: setup
+    no_retries: int = 1
+    agent_settings: frozenset[str] = frozenset()
+    agent_models: tuple[str, ...] = ()
+    runs_functions: bool = False
+
+
+def _if_told_to(setup: Setup) -> bool:
+    """OpenAI's models answer anew, while vLLM has an argument for continuing."""
+    return bool(setup.get("continue_final_message"))
+
+
+def _if_claude(setup: Setup) -> bool:
+    return "claude" in str(setup.get("model_name") or setup.get("model")) or _if_told_to(setup)
+
+
+# By the module of the model's class, or of the nearest base class that has a row.
+_CLIENTS = {
+    "langchain_openai.": Client(continues=_if_told_to),
+    "langchain_google_genai.": Client(
+        prepare=_google,
+        agent_settings=keys("agent", "environment", "background"),
+        agent_models=("deep-research", "antigravity"),
+    ),
+    "langchain_litellm.": Client(continues=_if_claude, prepare=_litellm),
+    "llama_index.llms.openai.": Client(continues=_if_told_to, no_retries=0),
+    "llama_index.llms.google_genai.": Client(prepare=_google, no_retries=0, runs_functions=True),
+    "llama_index.llms.litellm.": Client(continues=_if_claude, no_retries=0),
+    "llama_index.core.": Client(no_retries=0),
+}
+
+
+def client_of(model: object) -> Client:
+    """The row for a model of either framework."""
+    return _row(tuple(cls.__module__ for cls in type(model).__mro__))
+
+
+@functools.lru_cache(maxsize=256)
+def _row(modules: tuple[str, ...]) -> Client:
+    rows = (row for each in modules for start, row in _CLIENTS.items() if each.startswith(start))
+    return next(rows, Client())
+
+
+def provider_key(model: object) -> tuple[object, ...]:
+    """Equal for models that take each other's messages and arguments."""
+    return type(model), *(getattr(model, name, None) for name in _ADDRESSES)
+
+
+def prepared(setup: Setup, slots: tuple[str, ...]) -> Setup:
+    """For a call of the guard's: past any gateway's cache, and giving up in time.
+
+    `slots` are the attributes in which the model may keep the client that will be used.
+    """
+    wanted, client = patience.get(), client_of(setup.model)
+    own = {name: getattr(setup.model, name, None) for name in slots}
+    new = {name: wanted.applied_to(each) for name, each in own.items()}
+    update = {name: each for name, each in new.items() if each is not own[name]}
+    # Frameworks retry on top of their clients.
+    retries = vars(setup.model).get("max_retries")
+    if not wanted.retries and isinstance(retries, int) and retries > client.no_retries:
+        update["max_retries"] = client.no_retries
+    return client.prepare(uncached(setup.updated(**update)), wanted)

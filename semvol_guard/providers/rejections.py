@@ -1,0 +1,94 @@
+"""Reads an error in the form of any provider's client."""
+
+from __future__ import annotations
+
+import re
+import time
+from contextlib import suppress
+from dataclasses import replace
+from email.utils import parsedate_to_datetime
+from typing import Any
+
+from semvol_guard.providers.health import Quirks
+from semvol_guard.providers.lookup import values_at
+
+_STATUSES = (
+    "status_code",  # OpenAI, Anthropic, Ollama, LiteLLM
+    "code",  # Google
+    "response.ResponseMetadata.HTTPStatusCode",  # AWS
+    "response.status_code",  # httpx, requests
+)
+_HEADERS = ("response.headers", "response.ResponseMetadata.HTTPHeaders", "litellm_response_headers")
+# Each header with its unit in seconds, the more exact ones first.
+_WAITS = {
+    "retry-after-ms": 0.001,
+    "x-ms-retry-after-ms": 0.001,
+    "x-amz-retry-after": 0.001,
+    "retry-after": 1.0,
+}
+_GOOGLES_WAIT = "details.error.details.retryDelay"
+_ABOUT_TEMPERATURE = re.compile("temperature", re.IGNORECASE)
+_ABOUT_N = re.compile(r"\bn\b|choice|candidate|n_cmpl", re.IGNORECASE)
+_ABOUT_STREAMING = re.compile(r"(?<![a-z])stream", re.IGNORECASE)
+# Azure's code, OpenAI's and LiteLLM's classes, and the words of LlamaIndex's Gemini.
+_BLOCK = re.compile(
+    r"content.?(filter|policy)|terminated early: (safety|recitation|blocklist|prohibited|spii)",
+    re.IGNORECASE,
+)
+_LONGEST_CHAIN = 5
+
+
+def suspected(quirks: Quirks, error: Exception, n: int, temperature: float | None) -> Quirks | None:
+    """The quirks with one more, if the error may be about a setting of the call."""
+    single = replace(quirks, rejects_n=True) if n > 1 else None
+    status, words = _status(error), str(error)
+    if is_block(error):
+        return None
+    if not (status in (400, 422) or (not status and isinstance(error, TypeError | ValueError))):
+        # Some servers answer an unsupported n with a 500.
+        return single if status == 500 and _ABOUT_N.search(words) else None
+    if temperature is not None and _ABOUT_TEMPERATURE.search(words):
+        if temperature > 1:
+            return replace(quirks, rejects_heat=True)
+        return replace(quirks, rejects_temperature=True)
+    if status and not quirks.only_streams and _ABOUT_STREAMING.search(words):
+        return replace(quirks, only_streams=True)
+    # Providers refuse n in too many ways to match.
+    return single
+
+
+def is_block(error: Exception | None) -> bool:
+    """Whether a filter stopped this one prompt or reply. The provider itself is then well."""
+    return bool(_BLOCK.search(f"{type(error).__name__} {error}"))
+
+
+def retry_after(error: Exception | None) -> float:
+    """The seconds that the provider asked to be left alone for, or 0."""
+    for headers in _found(error, *_HEADERS):
+        for name, unit in _WAITS.items():
+            with suppress(KeyError, TypeError, ValueError):
+                return _seconds(headers[name], unit)
+    for delay in _found(error, _GOOGLES_WAIT):
+        with suppress(ValueError):
+            return float(str(delay).removesuffix("s"))
+    return 0.0
+
+
+def _seconds(wait: str, unit: float) -> float:
+    try:
+        return float(wait) * unit
+    except ValueError:
+        return parsedate_to_datetime(wait).timestamp() - time.time()
+
+
+def _status(error: Exception) -> int | None:
+    return next((each for each in _found(error, *_STATUSES) if isinstance(each, int)), None)
+
+
+def _found(error: BaseException | None, *paths: str) -> list[Any]:
+    """In the error and its causes, since frameworks wrap their clients' errors."""
+    found: list[Any] = []
+    for _ in range(_LONGEST_CHAIN):
+        found += (value for path in paths for value in values_at(error, path))
+        error = getattr(error, "__cause__", None)
+    return found

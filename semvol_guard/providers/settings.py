@@ -1,0 +1,153 @@
+"""A model's settings, wherever they are set and however they are spelt.
+
+A setting may be a field of the model, an argument of the call, or an entry at any depth of a
+container in either, such as `model_kwargs` or `extra_body`. Both frameworks' models are pydantic
+models, so one walk serves them.
+"""
+
+from __future__ import annotations
+
+import functools
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+DROP: Any = object()
+"""From a `Change`: leave the setting out, or put a field back to its default."""
+
+Change = Callable[[str, Any, Any], Any]
+"""Takes a setting's `key`, its value and its pydantic field, if any. Gives the new value."""
+
+
+@functools.lru_cache(maxsize=4096)
+def key(name: object) -> str:
+    """The same for `top_k`, `topK` and `Top-K`."""
+    return str(name).lower().replace("_", "").replace("-", "")
+
+
+def keys(*names: str) -> frozenset[str]:
+    """The key of each name."""
+    return frozenset(map(key, names))
+
+
+SCHEMAS = keys(
+    *("response_format", "format", "text_format", "response_schema", "response_json_schema"),
+    *("json_schema", "guided_json", "structured_outputs", "_structured_output_schema"),
+)
+TOOLS = keys("tools", "tool_choice", "tool_config", "functions", "function_call")
+# These hold the user's own data, where a name such as `seed` means something else.
+_OPAQUE = SCHEMAS | TOOLS | keys("metadata", "request_metadata", "labels", "prompt", "logit_bias")
+_CONTAINER = re.compile(r"(args|config|options|param(eter)?s|settings|fields|body)$|^thinking")
+# LlamaIndex's Gemini copies its settings here when it is built.
+_PRIVATE = ("_generation_config",)
+_DEEPEST = 6
+
+
+@dataclass(frozen=True)
+class Setup:
+    """A model with the arguments of one call. Changes give copies, and touch neither."""
+
+    model: Any
+    kwargs: Mapping[str, Any] = field(default_factory=dict)
+
+    def values(self, wanted: frozenset[str]) -> list[Any]:
+        """Every value but `None` that is set under these keys."""
+        return [value for name in wanted & self._found.keys() for _, value in self._found[name]]
+
+    def get(self, name: str) -> Any:
+        """One setting. In most clients the deepest wins, and an argument beats a field."""
+        return max(self._found.get(key(name), [(0, None)]), key=lambda each: each[0])[1]
+
+    def edited(self, change: Change) -> Setup:
+        """With `change` applied to every setting."""
+        fields, update = type(self.model).model_fields, {}
+        for name, value in self.own().items():
+            info = fields.get(name)
+            if (new := _edited(name, value, change, info)) is DROP:
+                new = value if info.is_required() else info.get_default(call_default_factory=True)
+            if new is not value:
+                update[name] = new
+        return Setup(self.model, _edited_all(self.kwargs, change)).updated(**update)
+
+    def updated(self, **update: Any) -> Setup:
+        """With these attributes: fields, private attributes or cached properties.
+
+        With none it keeps the model itself, so that a fake can count its calls.
+        """
+        if not update:
+            return self
+        private = update.keys() & (self.model.__pydantic_private__ or {})
+        fields = update.keys() & type(self.model).model_fields
+        copy = self.model.model_copy(update={name: update[name] for name in fields})
+        for name in update.keys() - fields:
+            (copy.__pydantic_private__ if name in private else vars(copy))[name] = update[name]
+        return Setup(copy, self.kwargs)
+
+    def with_fields(self, **values: Any) -> Setup:
+        """With those of the values that the model has a field for."""
+        names = values.keys() & type(self.model).model_fields
+        own = vars(self.model)
+        return self.updated(**{n: values[n] for n in names if own.get(n) != values[n]})
+
+    def with_kwargs(self, **kwargs: Any) -> Setup:
+        """With these arguments too."""
+        return Setup(self.model, {**self.kwargs, **kwargs})
+
+    def own(self) -> dict[str, Any]:
+        """The settings that the model holds."""
+        fields, private = type(self.model).model_fields, self.model.__pydantic_private__ or {}
+        held = {name: value for name, value in vars(self.model).items() if name in fields}
+        return held | {name: private[name] for name in _PRIVATE if name in private}
+
+    @functools.cached_property
+    def _found(self) -> dict[str, list[tuple[int, Any]]]:
+        found = defaultdict(list)
+        for name, depth, value in (*_walk(self.kwargs), *_walk(self.own(), fields=True)):
+            found[name].append((depth, value))
+        return dict(found)
+
+
+def as_dict(settings: Any) -> dict[str, Any]:
+    """A container in any form, or none if it is something else."""
+    if isinstance(settings, Mapping):
+        return dict(settings)
+    if hasattr(type(settings), "model_fields"):  # as Ollama's `Options` is
+        return {name: value for name, value in settings if value is not None}
+    return {}
+
+
+def inside(name: object, value: Any, *, is_field: bool = False) -> dict[str, Any]:
+    """The settings in a container. A model's field is one only if its name says so."""
+    if value is None or isinstance(value, str | int | float) or key(name) in _OPAQUE:
+        return {}
+    opens = (not is_field and isinstance(value, Mapping)) or _CONTAINER.search(key(name))
+    return as_dict(value) if opens else {}
+
+
+def _walk(
+    settings: Mapping[str, Any], depth: int = 0, *, fields: bool = False
+) -> Iterator[tuple[str, int, Any]]:
+    for name, value in settings.items():
+        if value is not None:
+            yield key(name), depth, value
+            if depth < _DEEPEST and (inner := inside(name, value, is_field=fields)):
+                yield from _walk(inner, depth + 1)
+
+
+def _edited(name: str, value: Any, change: Change, info: Any = None, depth: int = 0) -> Any:
+    new = change(key(name), value, info)
+    if new is value and depth < _DEEPEST:
+        inner = inside(name, value, is_field=info is not None)
+        if inner and (edited := _edited_all(inner, change, depth + 1)) is not inner:
+            return edited
+    return new
+
+
+def _edited_all(settings: Mapping[str, Any], change: Change, depth: int = 0) -> Mapping[str, Any]:
+    """The very same mapping, if nothing in it changes."""
+    new = {name: _edited(name, value, change, None, depth) for name, value in settings.items()}
+    if all(new[name] is value for name, value in settings.items()):
+        return settings
+    return {name: value for name, value in new.items() if value is not DROP}

@@ -1,0 +1,95 @@
+"""The settings that belong to an application's request, rather than to its model.
+
+A stronger model of the same provider is given them. The guard's own prompts go without them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from semvol_guard.core.isolation import current_purpose
+from semvol_guard.core.messages import Prompt
+from semvol_guard.providers.sampling_settings import with_room
+from semvol_guard.providers.settings import DROP, SCHEMAS, TOOLS, Setup, as_dict, inside, key, keys
+
+# With one of these, the provider holds an earlier part of the prompt.
+_KEPT = keys("previous_response_id", "previous_interaction_id", "cached_content")
+REQUEST = (SCHEMAS | TOOLS | _KEPT) | keys(
+    *("parallel_tool_calls", "_leave_strict_unset", "strict"),
+    *("response_mime_type", "json_mode", "grammar"),
+    *("guided_choice", "guided_regex", "guided_grammar"),
+    *("instructions", "system_instruction", "continue_final_message", "add_generation_prompt"),
+)
+STOPS = keys("stop", "stop_sequences")
+_ONLY_FOR_ITS_MODEL = keys(
+    *("built_in_tool", "built_in_tools", "web_search_options", "mcp_servers", "conversation"),
+    *("logit_bias", "prediction", "modalities", "response_modalities", "audio", "raw_blocks"),
+)
+_NOT_PLAIN = REQUEST | STOPS | _ONLY_FOR_ITS_MODEL
+# The purposes of calls that put the application's prompt.
+_ANSWERING = ("answer", "sample", "retrieve", "escalate")
+# What a review or a rewrite may need, however short the application's own replies are.
+_LEAST_ROOM = 600
+
+
+def is_guards_own(prompt: Prompt) -> bool:
+    """Whether the call that is being made puts a prompt that the guard wrote."""
+    return prompt.native is None and current_purpose() not in _ANSWERING
+
+
+def plain(setup: Setup) -> Setup:
+    """Free to reply in prose, and with room for it."""
+
+    def change(name: str, value: Any, _: Any) -> Any:
+        return DROP if name in _NOT_PLAIN and value is not None else value
+
+    return with_room(setup.edited(change), _LEAST_ROOM)
+
+
+def shaped_like(setup: Setup, other: Setup) -> Setup:
+    """With the request's settings from `other`, a model of the same class, in the same places."""
+    own, given = setup.own(), _picked(other.own(), fields=True)
+    shaped = setup.updated(**{name: _merged(own.get(name), given[name]) for name in given})
+    given = _picked(other.kwargs)
+    # A container that is an argument hides the field of its name.
+    own = {name: inner for name in given if (inner := inside(name, shaped.own().get(name)))}
+    own |= setup.kwargs
+    return shaped.with_kwargs(**{name: _merged(own.get(name), given[name]) for name in given})
+
+
+def is_partial(setup: Setup) -> bool:
+    """Whether the provider holds a part of the prompt that the messages lack."""
+    return any(setup.values(_KEPT))
+
+
+def wanted_schema(setup: Setup) -> dict[str, Any] | None:
+    """The JSON schema of the reply, where an object's is set bare, as Gemini's is."""
+    for schema in setup.values(SCHEMAS):
+        if hasattr(schema, "model_json_schema") and isinstance(schema, type):
+            return dict(schema.model_json_schema())
+        if isinstance(schema, Mapping) and "properties" in schema:
+            return dict(schema)
+    return None
+
+
+class _Part(dict[str, Any]):
+    """Some of a container's settings, to be added to another's."""
+
+
+def _picked(settings: Mapping[str, Any], *, fields: bool = False) -> dict[str, Any]:
+    picked = _Part()
+    for name, value in settings.items():
+        if key(name) in REQUEST:
+            if value or (value is not None and not fields):
+                picked[name] = value
+        elif inner := _picked(inside(name, value, is_field=fields)):
+            picked[name] = inner
+    return picked
+
+
+def _merged(own: Any, given: Any) -> Any:
+    if not isinstance(given, _Part):
+        return given
+    own = as_dict(own)
+    return own | {name: _merged(own.get(name), value) for name, value in given.items()}

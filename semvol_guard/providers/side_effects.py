@@ -1,0 +1,63 @@
+"""The calls that leave a trace with the provider, and so must be made only once."""
+
+from __future__ import annotations
+
+import inspect
+from typing import Any
+
+from semvol_guard.providers.clients import client_of
+from semvol_guard.providers.lookup import values_at
+from semvol_guard.providers.settings import Setup, as_dict, key, keys
+
+_MCP = "the provider runs MCP tools, which samples would repeat"
+_CONVERSATION = "the provider keeps the conversation, which samples would be added to"
+_CONTAINER = "the provider runs code in a lasting container, which samples would change"
+_MEDIA = "the provider makes images, which samples would make again"
+_AGENT = "the provider runs an agent, whose work samples would repeat"
+_FUNCTIONS = "the client runs its tools by itself, which samples would repeat"
+
+_SETTINGS = {
+    _MCP: keys("mcp_servers"),
+    _CONVERSATION: keys("conversation", "track_previous_responses"),
+    _CONTAINER: keys("container", "reuse_last_container"),
+    _AGENT: keys("agent_config", "webhook_config"),
+}
+# By how a tool's type begins, or the name of one of its entries.
+_TOOLS = {
+    "mcp": _MCP,
+    key("code_interpreter"): _CONTAINER,
+    "container": _CONTAINER,
+    key("image_generation"): _MEDIA,
+}
+_TOOL_LISTS = keys("tools", "built_in_tools", "built_in_tool")
+_MODALITIES = keys("modalities", "response_modalities")
+
+
+def why_unrepeatable(setup: Setup) -> str | None:
+    """Why a second call would do harm, if it would."""
+    client = client_of(setup.model)
+    for why, names in _SETTINGS.items():
+        if any(setup.values(names)):
+            return why
+    if any(setup.values(client.agent_settings)) or _is_agent(setup, client.agent_models):
+        return _AGENT
+    if any(str(each).lower().endswith("image") for each in _listed(setup, _MODALITIES)):
+        return _MEDIA
+    for tool in _listed(setup, _TOOL_LISTS):
+        if client.runs_functions and (inspect.isroutine(tool) or hasattr(tool, "call_tool")):
+            return _FUNCTIONS
+        kinds = [*values_at(tool, "type"), *values_at(tool, "environment.type")]
+        marks = [*map(str, kinds), *(name for name, value in as_dict(tool).items() if value)]
+        for start, why in _TOOLS.items():
+            if any(key(mark).startswith(start) for mark in marks):
+                return why
+    return None
+
+
+def _is_agent(setup: Setup, names: tuple[str, ...]) -> bool:
+    return bool(names) and str(setup.get("model")).removeprefix("models/").startswith(names)
+
+
+def _listed(setup: Setup, names: frozenset[str]) -> list[Any]:
+    lists = (each if isinstance(each, list | tuple) else [each] for each in setup.values(names))
+    return [item for each in lists for item in each]
