@@ -13,7 +13,7 @@ T = TypeVar("T")
 def downloaded(
     fetch: Callable[[], T], repository: str, name: str, revision: str | None = None
 ) -> T:
-    """What `fetch` gives. The hub's client retries a refusal for 23 s, so one request goes first."""
+    """What `fetch` gives. The hub's client keeps retrying a refusal, so a probe goes first."""
     from huggingface_hub import hf_hub_url
 
     url = hf_hub_url(repository, name, revision=revision)

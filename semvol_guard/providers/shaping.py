@@ -5,6 +5,7 @@ A stronger model of the same provider is given them. The guard's own prompts go 
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Mapping
 from typing import Any
 
@@ -66,8 +67,8 @@ def is_partial(setup: Setup) -> bool:
 def wanted_schema(setup: Setup) -> dict[str, Any] | None:
     """The JSON schema of the reply, where an object's is set bare, as Gemini's is."""
     for schema in setup.values(SCHEMAS):
-        if hasattr(schema, "model_json_schema") and isinstance(schema, type):
-            return dict(schema.model_json_schema())
+        if inspect.ismethod(describe := getattr(schema, "model_json_schema", None)):
+            return dict(describe())
         if isinstance(schema, Mapping) and "properties" in schema:
             return dict(schema)
     return None

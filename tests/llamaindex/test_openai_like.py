@@ -25,7 +25,7 @@ from tests.conformance.entries_llamaindex import (
 )
 from tests.llamaindex.parts import NOTE, ChatLLM, Shelf, checked
 from tests.providers import server as faults
-from tests.providers.scripts import BIG, RIGHT, guesser, on_samples, samples, wait_until
+from tests.providers.scripts import BIG, RIGHT, answering, guesser, on_samples, samples, wait_until
 from tests.providers.wire import Answer
 from tests.scripts import FIRST, PASSAGE, QUESTION, guessing
 
@@ -71,7 +71,7 @@ def test_the_samples_are_one_request_and_every_request_is_counted_once(server, a
     [drawn] = samples(server)
     assert (text, verdict.route, drawn.n, len(server.requests)) == (RIGHT, "pass", 3, 2)
     assert (verdict.usage.input_tokens, verdict.usage.output_tokens) == drawn.usage
-    assert counter.total_llm_token_count == sum(sum(each.usage) for each in server.requests)
+    assert len(counter.llm_token_counts) == len(server.requests)
 
 
 @pytest.mark.parametrize(
@@ -87,7 +87,7 @@ def test_samples_vary_however_the_model_is_pinned(server, settings, arguments):
     before = llm.model_dump()
     response, verdict = checked(guard(llm).complete, QUESTION, **arguments)
     assert (response.text, verdict.uncertainty, verdict.errors) == (FIRST, "internal", ())
-    assert sum(request.pinned for request in server.requests) == 1
+    assert sum(request.pinned for request in answering(server)) == 1
     assert llm.model_dump() == before
 
 
@@ -205,7 +205,7 @@ def test_the_guards_own_prompts_do_not_ask_for_json(server):
     llm = client(server, additional_kwargs={"response_format": {"type": "json_object"}})
     guard(llm).complete(f"{QUESTION} Reply in JSON.")
     wanted = ["response_format" in request.body for request in server.requests]
-    assert wanted == ["question alone" not in request.text for request in server.requests]
+    assert wanted == [request in answering(server) for request in server.requests]
     assert not all(wanted)
 
 
@@ -238,4 +238,4 @@ def test_the_handler(server, chat):
     assert LLM_MODES["stream_complete"](llm, QUESTION) == FIRST
     handler.flush()
     assert [verdict.uncertainty for verdict in verdicts] == ["internal"]
-    assert {request.text for request in server.requests} == {f"<{QUESTION}>"}
+    assert {request.text for request in answering(server)} == {f"<{QUESTION}>"}

@@ -29,7 +29,14 @@ def _blocks(message, kind):
 
 
 def _thinks(request):
-    return (request.body.get("thinking") or {}).get("type") == "enabled"
+    return (request.settings.get("thinking") or {}).get("type") == "enabled"
+
+
+def check_thinking(request):
+    if _thinks(request):
+        require(request.temperature in (None, 1), "`temperature` may only be 1 with thinking enabled")
+        budget = request.settings["thinking"]["budget_tokens"]
+        require((request.max_tokens or 4096) > budget, "`max_tokens` must exceed `budget_tokens`")
 
 
 class Messages:
@@ -37,7 +44,7 @@ class Messages:
     stream_type = "text/event-stream"
 
     @staticmethod
-    def error(message):
+    def error(message, *_):
         return {"type": "error", "error": {"type": "invalid_request_error", "message": message}}
 
     def read(self, request):
@@ -49,8 +56,8 @@ class Messages:
         require(not both, "`temperature` and `top_p` cannot both be specified")
         self._read_tools(request)
         self._read_messages(request)
+        check_thinking(request)
         if _thinks(request):
-            require(temperature in (None, 1), "`temperature` may only be 1 with thinking enabled")
             require(not request.forced_tool, "Thinking may not be enabled when a tool is forced")
             last = body["messages"][-2:]
             if _blocks(last[-1], "tool_result"):
@@ -109,7 +116,7 @@ class Messages:
             "role": "assistant",
             "model": request.model,
             "content": content,
-            "stop_reason": stop,
+            "stop_reason": "refusal" if answer.blocked else stop,
             "stop_sequence": None,
             "usage": {"input_tokens": request.usage[0], "output_tokens": request.usage[1]},
         }

@@ -1,8 +1,13 @@
 """The real provider clients, pointed at a loopback server."""
 
+import functools
+
 from langchain_anthropic import ChatAnthropic
 from langchain_ollama import ChatOllama, OllamaLLM
-from langchain_openai import ChatOpenAI, OpenAI
+from langchain_openai import AzureChatOpenAI, ChatOpenAI, OpenAI
+
+CLAUDE = "anthropic.claude-sonnet-4-20250514-v1:0"
+_AWS = {"region_name": "us-east-1", "aws_access_key_id": "none", "aws_secret_access_key": "none"}
 
 
 def openai(server, model="gpt-4o-mini", **settings):
@@ -37,5 +42,68 @@ def openai_like(server, model="served-model", **settings):
     return OpenAILike(model=model, api_base=server.openai_url, api_key="none", **settings)
 
 
+def azure(server, model="gpt-4o-mini", **settings):
+    where = {"azure_endpoint": server.url, "azure_deployment": model, "api_version": "2024-10-21"}
+    return AzureChatOpenAI(model=model, api_key="none", **where, **settings)
+
+
+def gemini(server, model="gemini-2.5-pro", **settings):
+    from langchain_google_genai import ChatGoogleGenerativeAI
+
+    return ChatGoogleGenerativeAI(model=model, base_url=server.url, api_key="none", **settings)
+
+
+def converse(server, model="small", **settings):
+    from langchain_aws import ChatBedrockConverse
+
+    where = {"endpoint_url": server.url, "provider": "anthropic", "base_model": CLAUDE}
+    return ChatBedrockConverse(model=model, **where, **_aws_clients(server), **_AWS, **settings)
+
+
+def bedrock(server, model="small", **settings):
+    from langchain_aws import ChatBedrock
+
+    where = {"endpoint_url": server.url, "provider": "anthropic", "base_model": CLAUDE}
+    return ChatBedrock(model=model, **where, **_aws_clients(server), **_AWS, **settings)
+
+
+def litellm(server, model="small", **settings):
+    from langchain_litellm import ChatLiteLLM
+
+    where = {"api_base": server.openai_url, "api_key": "none"}
+    return ChatLiteLLM(model=f"openai/{model}", **where, **settings)
+
+
+def llama_gemini(server, model="gemini-2.5-pro", **settings):
+    from llama_index.llms.google_genai import GoogleGenAI
+
+    # Given both sizes, it does not ask the server for them.
+    settings = {"max_tokens": 2048, "context_window": 100_000, **settings}
+    return GoogleGenAI(model, api_key="none", http_options={"base_url": server.url}, **settings)
+
+
+def llama_converse(server, model="small", **settings):
+    from llama_index.llms.bedrock_converse import BedrockConverse
+
+    client = _aws_clients(server)["client"]
+    where = {"endpoint_url": server.url, "client": client, "botocore_session": _aws()._session}
+    return BedrockConverse(CLAUDE, application_inference_profile_arn=model, **where, **_AWS, **settings)
+
+
+@functools.cache
+def _aws():
+    import boto3
+
+    return boto3.Session(**_AWS)
+
+
+def _aws_clients(server):
+    """From one session, since a new one takes a quarter of a second to read its tables."""
+    names = {"client": "bedrock-runtime", "bedrock_client": "bedrock"}
+    return {field: _aws().client(name, endpoint_url=server.url) for field, name in names.items()}
+
+
 CHAT = [openai, responses, anthropic, ollama]
 LANGCHAIN = [*CHAT, completions, ollama_completions]
+CLOUDS = [azure, gemini, converse, bedrock, litellm]
+LLAMAINDEX = [openai_like, llama_gemini, llama_converse]

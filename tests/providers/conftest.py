@@ -1,8 +1,14 @@
+import os
+
 import pytest
 
 from semvol_guard import warm_up
 from semvol_guard.providers import health
 from tests.providers.server import ProviderServer
+
+# Or else boto3 and LiteLLM reach for other hosts. `clients` imports them only when they are used.
+os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
+os.environ["LITELLM_LOCAL_MODEL_COST_MAP"] = "True"
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -19,7 +19,7 @@ class Chat:
     stream_type = "application/x-ndjson"
 
     @staticmethod
-    def error(message):
+    def error(message, *_):
         return {"error": message}
 
     def read(self, request):

@@ -11,6 +11,7 @@ _MODERN = (
     "tools tool_choice parallel_tool_calls metadata store service_tier top_logprobs "
     "prompt_cache_key safety_identifier"
 )
+_BUILT_IN = ("web_search", "code_interpreter", "image_generation", "mcp", "shell")
 _REASONING_MODEL = re.compile(r"o\d|gpt-5(?!-chat)")
 _CHAT_BLOCKS = {
     "text": "text",
@@ -30,7 +31,7 @@ class _OpenAI:
     stream_type = "text/event-stream"
 
     @staticmethod
-    def error(message):
+    def error(message, *_):
         return {"error": {"message": message, "type": "invalid_request_error", "code": None}}
 
 
@@ -46,7 +47,7 @@ def _check_settings(request):
 def _read_tools(request, function_of):
     body = request.body
     for tool in body.get("tools") or ():
-        if tool.get("type") != "web_search" or request.protocol == "chat":
+        if tool.get("type") not in _BUILT_IN or request.protocol == "chat":
             require(tool.get("type") == "function", "Invalid 'tools': the type is not 'function'")
             only(function_of(tool), "type name description parameters strict", "a tool")
             request.tools.append(function_of(tool)["name"])
@@ -73,6 +74,8 @@ def _usage(request):
 
 
 def _finish(answer):
+    if answer.blocked:
+        return "content_filter"
     return "length" if answer.truncated else "tool_calls" if answer.tool else "stop"
 
 
@@ -94,6 +97,7 @@ class Chat(_OpenAI):
 
     def read(self, request):
         own = "messages max_completion_tokens reasoning_effort response_format verbosity"
+        own += " top_k guided_choice cache"  # vLLM's, and a LiteLLM proxy's
         only(request.body, f"{_SHARED} {_SAMPLING} {_MODERN} {own}", "the request")
         _check_settings(request)
         _read_tools(request, lambda tool: tool.get("function", {}))
@@ -196,13 +200,14 @@ class Responses(_OpenAI):
 
     def whole(self, request, answers):
         [answer], (spent_in, spent_out) = answers, request.usage
+        reason = "content_filter" if answer.blocked else answer.truncated and "max_output_tokens"
         return {
             "id": new_id("resp_"),
             "object": "response",
             "created_at": 1,
             "model": request.model,
-            "status": "incomplete" if answer.truncated else "completed",
-            "incomplete_details": {"reason": "max_output_tokens"} if answer.truncated else None,
+            "status": "incomplete" if reason else "completed",
+            "incomplete_details": {"reason": reason} if reason else None,
             "output": list(self._items(answer)),
             "text": request.body.get("text") or {"format": {"type": "text"}},
             "parallel_tool_calls": True,

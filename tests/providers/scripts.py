@@ -16,6 +16,15 @@ def is_rewrite(request):
     return "Reply with the question alone" in request.question
 
 
+def is_review(request):
+    return request.question.startswith("One model gave several replies")
+
+
+def answering(server):
+    """The requests that put the application's prompt, and not one of the guard's."""
+    return [each for each in server.requests if not (is_rewrite(each) or is_review(each))]
+
+
 def guesser(shape=str):
     """Guesses anew unless its settings pin it. The big model knows, and so does any with PASSAGE.
 
@@ -24,6 +33,8 @@ def guesser(shape=str):
     guesses = itertools.cycle(GUESSES)
 
     def reply(request):
+        if is_review(request):
+            return "I have no review to give."
         if is_rewrite(request):
             return quoted_question(request.question)
         if request.model == BIG or PASSAGE in request.text:
@@ -35,7 +46,7 @@ def guesser(shape=str):
 
 def samples(server):
     """The requests for samples, where the application's own call is at temperature 0."""
-    return [each for each in server.requests if each.temperature and not is_rewrite(each)]
+    return [each for each in answering(server) if each.temperature]
 
 
 def on_samples(fault):
@@ -46,6 +57,23 @@ def checked(runnable, question=QUESTION, **kwargs):
     """The output and verdict of one call."""
     with watch() as verdicts:
         output = runnable.invoke(question, **kwargs)
+    [verdict] = verdicts
+    return output, verdict
+
+
+def asked(model, *messages, stream=False, **kwargs):
+    """The text and verdict from a model of either framework. A message is (role, text)."""
+    messages = messages or [("user", QUESTION)]
+    with watch() as verdicts:
+        if hasattr(model, "invoke"):
+            call = model.stream if stream else lambda *args, **kw: [model.invoke(*args, **kw)]
+            output = "".join(map(text, call(messages, **kwargs)))
+        else:
+            from llama_index.core.llms import ChatMessage
+
+            messages = [ChatMessage(words, role=role) for role, words in messages]
+            responses = model.stream_chat(messages, **kwargs) if stream else [model.chat(messages, **kwargs)]
+            output = list(responses)[-1].message.content or ""
     [verdict] = verdicts
     return output, verdict
 

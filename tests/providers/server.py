@@ -1,11 +1,11 @@
-"""A loopback server that speaks the OpenAI, Anthropic and Ollama protocols, and injects faults.
+"""A loopback server that speaks the providers' protocols, and injects faults.
 
     with ProviderServer(lambda request: "Paris") as server:
         server.fault = lambda request: Fault(status=429) if request.n > 1 else None
         ChatOpenAI(base_url=server.openai_url, api_key="none").invoke("Capital of France?")
         server.requests[-1].temperature
 
-Anthropic and Ollama clients take `server.url`. `reply` is called with the `Received` request once
+Clients other than OpenAI's take `server.url`. `reply` is called with the `Received` request once
 for each choice. It returns a text, an `Answer`, or a dict, which goes out as a call of the forced
 or only tool if there is one, and else as JSON text.
 """
@@ -19,16 +19,22 @@ import time
 from dataclasses import dataclass, replace
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
-from tests.providers import anthropic_api, ollama_api, openai_api
+from tests.providers import anthropic_api, bedrock_api, gemini_api, ollama_api, openai_api
 from tests.providers.wire import Answer, Received, Rejected, count_tokens
 
+# By how the path ends.
 _PROTOCOLS = {
-    "/v1/chat/completions": openai_api.Chat(),
+    "/chat/completions": openai_api.Chat(),
     "/v1/completions": openai_api.Completions(),
     "/v1/responses": openai_api.Responses(),
     "/v1/messages": anthropic_api.Messages(),
     "/api/chat": ollama_api.Chat(),
     "/api/generate": ollama_api.Generate(),
+    ":generateContent": gemini_api.Generate(),
+    ":streamGenerateContent": gemini_api.Generate(),
+    "/converse": bedrock_api.Converse(),
+    "/converse-stream": bedrock_api.Converse(),
+    "/invoke": bedrock_api.Invoke(),
 }
 _POLL_SECONDS = 0.01
 
@@ -40,21 +46,25 @@ class Fault:
     Attributes:
         status: Answer with this error status and `message`.
         retry_after: Seconds that the error tells the client to wait.
+        headers: More headers for the error.
         delay: Seconds to wait first. The wait ends if the client hangs up.
         cut: Send half of the reply. "abrupt" then drops the connection; "clean" ends a stream
             properly, as a proxy would.
         text: Replaces the text of each choice.
         truncated: Keep the first half of each text, and say that the tokens ran out.
+        blocked: Send no text, and say that a filter stopped it.
         most_choices: Return no more than so many, whatever `n` is.
     """
 
     status: int | None = None
     message: str = "The server had a problem."
     retry_after: int | None = None
+    headers: dict | None = None
     delay: float = 0
     cut: str | None = None
     text: str | None = None
     truncated: bool = False
+    blocked: bool = False
     most_choices: int | None = None
 
 
@@ -65,6 +75,7 @@ CUT = Fault(cut="abrupt")
 CUT_CLEANLY = Fault(cut="clean")
 EMPTY = Fault(text="")
 TRUNCATED = Fault(truncated=True)
+BLOCKED = Fault(blocked=True)
 
 
 def rejects_temperature(request):
@@ -88,12 +99,14 @@ class ProviderServer:
         reply: A function from a request to one choice, or the choice itself.
         fault: A function from a request to a `Fault` or `None`.
         delay: Seconds that every reply takes.
+        hidden_tokens: Billed for every reply, as thinking or cached input.
         requests: Every request so far, in order of arrival.
         in_flight: The requests being served. `peak` is the most there have been at once.
     """
 
     def __init__(self, reply="OK", *, fault=None, delay=0.0):
         self.reply, self.fault, self.delay = reply, fault, delay
+        self.hidden_tokens = 0
         self.requests, self.in_flight, self.peak = [], [], 0
         self.lock, self.closing = threading.RLock(), threading.Event()
         self._http = _HTTPServer(("127.0.0.1", 0), _Handler)
@@ -120,7 +133,10 @@ class ProviderServer:
         count = min(request.n, fault.most_choices or request.n)
         answers = [self._answer(request, fault) for _ in range(count)]
         prompt = request.text + json.dumps(request.body.get("tools") or "")
-        request.usage = count_tokens(prompt), sum(answer.tokens for answer in answers)
+        read, written = count_tokens(prompt), sum(answer.tokens for answer in answers)
+        hidden = request.hidden_tokens = self.hidden_tokens
+        thinks = request.protocol == "gemini"
+        request.usage = (read, written + hidden) if thinks else (read + hidden, written)
         return answers
 
     def _answer(self, request, fault):
@@ -133,6 +149,8 @@ class ProviderServer:
             answer = Answer(answer)
         if fault.text is not None:
             answer = Answer(fault.text)
+        if fault.blocked:
+            answer = Answer(blocked=True)
         if fault.truncated:
             answer = replace(answer, text=answer.text[: len(answer.text) // 2], truncated=True)
         while request.max_tokens and answer.text and answer.tokens > request.max_tokens:
@@ -163,11 +181,12 @@ class _Handler(BaseHTTPRequestHandler):
     def do_POST(self):
         provider, length = self.server.provider, int(self.headers["Content-Length"])
         raw = self.rfile.read(length)
-        protocol = _PROTOCOLS.get(self.path.partition("?")[0])
+        path = self.path.partition("?")[0]
+        protocol = next((each for end, each in _PROTOCOLS.items() if path.endswith(end)), None)
         if protocol is None or len(raw) < length or provider.closing.is_set():
             return self.send_error(404)
         headers = {name.lower(): value for name, value in self.headers.items()}
-        request = Received(protocol.name, json.loads(raw), headers)
+        request = Received(protocol.name, json.loads(raw), headers, path)
         try:
             protocol.read(request)
         except (Rejected, KeyError) as error:
@@ -199,21 +218,27 @@ class _Handler(BaseHTTPRequestHandler):
 
     def _respond(self, protocol, request, fault):
         if fault.status:
-            request.status = fault.status
-            # Unless told to wait, clients that retry do so at once.
-            wait = (
-                {"Retry-After": fault.retry_after} if fault.retry_after else {"Retry-After-Ms": 1}
-            )
-            return self._send_json(fault.status, protocol.error(fault.message), wait)
+            return self._send_error(protocol, request, fault)
         answers = self.server.provider.answers(request, fault)
         request.status = 200
         if not request.stream:
-            return self._send_json(200, protocol.whole(request, answers), {}, bool(fault.cut))
-        events = [each.encode() for each in protocol.streamed(request, answers)]
+            names = (f"x-amzn-bedrock-{side}-token-count" for side in ("input", "output"))
+            usage = dict(zip(names, request.usage, strict=True))
+            return self._send_json(200, protocol.whole(request, answers), usage, bool(fault.cut))
+        events = protocol.streamed(request, answers)
+        events = [each if isinstance(each, bytes) else each.encode() for each in events]
         self._begin(200, protocol.stream_type, {"Transfer-Encoding": "chunked"})
         for data in events[: len(events) // 2] if fault.cut else events:
             self.wfile.write(b"%x\r\n%s\r\n" % (len(data), data))
         return self._hang_up() if fault.cut == "abrupt" else self.wfile.write(b"0\r\n\r\n")
+
+    def _send_error(self, protocol, request, fault):
+        request.status, wait = fault.status, fault.retry_after
+        # Unless told to wait, clients that retry do so at once. Gemini tells them in the body.
+        headers = {"Retry-After": wait} if wait else fault.headers or {"Retry-After-Ms": 1}
+        kind = bedrock_api.ERROR_TYPES.get(fault.status, "InternalServerException")
+        headers = {} if protocol.name == "gemini" else {**headers, "x-amzn-ErrorType": kind}
+        self._send_json(fault.status, protocol.error(fault.message, fault.status, wait), headers)
 
     def _send_json(self, status, payload, headers, cut=False):
         data = json.dumps(payload).encode()

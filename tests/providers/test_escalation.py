@@ -9,7 +9,7 @@ from semvol_guard import guard
 from tests.providers import clients
 from tests.providers.anthropic_api import SIGNATURE
 from tests.providers.clients import anthropic, ollama, openai, responses
-from tests.providers.scripts import BIG, RIGHT, checked, guesser, text
+from tests.providers.scripts import BIG, RIGHT, answering, checked, guesser, text
 from tests.providers.wire import Answer
 from tests.scripts import QUESTION
 
@@ -80,7 +80,7 @@ def test_cache_markers_and_built_in_tools_stay_with_anthropic(server, other):
     ]
     output, verdict = checked(guard(own, escalate_to=other(server, BIG), clarify=False), messages)
     assert (output.text, verdict.route, verdict.errors) == (RIGHT, "escalate", ())
-    for each in server.requests:
+    for each in answering(server):
         body = json.dumps(each.body)
         assert ("cache_control" in body) == ("web_search" in body) == (each.model != BIG)
         assert ("anthropic-beta" in each.headers) == (each.model != BIG)
@@ -106,7 +106,7 @@ def test_every_sample_and_the_stronger_model_see_the_image(server, own, image, o
     model = guard(own(server, temperature=0), escalate_to=other(server, BIG), clarify=False)
     output, verdict = checked(model, [HumanMessage([{"type": "text", "text": QUESTION}, image])])
     assert (output.text, verdict.route, verdict.errors) == (RIGHT, "escalate", ())
-    assert all(PIXELS in json.dumps(each.body) for each in server.requests)
+    assert all(PIXELS in json.dumps(each.body) for each in answering(server))
 
 
 @pytest.mark.parametrize("own", [openai, clients.completions])

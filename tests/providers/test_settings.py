@@ -10,13 +10,18 @@ from semvol_guard import guard
 from tests.providers import clients
 from tests.providers.clients import (
     anthropic,
+    azure,
+    bedrock,
+    converse,
+    gemini,
+    litellm,
     completions,
     ollama,
     ollama_completions,
     openai,
     responses,
 )
-from tests.providers.scripts import BIG, RIGHT, achecked, checked, guesser, samples, text
+from tests.providers.scripts import BIG, RIGHT, achecked, answering, checked, guesser, samples, text
 from tests.providers.server import Fault, ignores_n, rejects_n, rejects_temperature
 from tests.providers.wire import Answer
 from tests.scripts import FIRST, GUESSES, QUESTION
@@ -47,6 +52,16 @@ PINNED = {
     "ollama Options": lambda s: ollama(s).bind(options=Options(**COLD)),
     "ollama completions": lambda s: ollama_completions(s, **COLD),
     "ollama completions options": lambda s: ollama_completions(s).bind(options=COLD),
+    "azure fields": lambda s: azure(s, **COLD),
+    "gemini fields": lambda s: gemini(s, **COLD, top_k=1),
+    "gemini generation_config": lambda s: gemini(s).bind(generation_config={**COLD, "top_k": 1}),
+    "converse top_k": lambda s: converse(s, top_k=1),
+    "converse camelCase": lambda s: converse(s).bind(inferenceConfig={"topP": 0.01}),
+    "converse nested": lambda s: converse(
+        s, additional_model_request_fields={"inferenceConfig": {"topK": 1}}
+    ),
+    "bedrock model_kwargs": lambda s: bedrock(s, model_kwargs={"temperature": 0, "top_k": 1}),
+    "litellm fields": lambda s: litellm(s, temperature=0, top_p=0.01, model_kwargs={"seed": 7}),
 }
 
 
@@ -58,9 +73,9 @@ def test_samples_vary_however_the_model_is_pinned(server, build):
     model.invoke(QUESTION)
 
     assert (text(output), verdict.uncertainty, verdict.errors) == (FIRST, "internal", ())
-    before, guarded, after = (each.body for each in server.requests if each.pinned)
+    before, guarded, after = (each.body for each in answering(server) if each.pinned)
     assert before == guarded == after
-    assert {each.temperature for each in server.requests if not each.pinned} == {1.0}
+    assert {each.temperature for each in answering(server) if not each.pinned} == {1.0}
 
 
 @pytest.mark.parametrize("client", clients.LANGCHAIN)
@@ -70,7 +85,7 @@ async def test_the_cache_serves_the_answer_and_never_a_sample(server, client):
     for _ in range(2):
         output, verdict = await achecked(model)
         assert (text(output), verdict.uncertainty) == (FIRST, "internal")
-    assert sum(each.pinned for each in server.requests) == 1
+    assert sum(each.pinned for each in answering(server)) == 1
     assert sum(each.n for each in samples(server)) >= 6
 
 

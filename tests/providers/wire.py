@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import re
 import time
 from dataclasses import dataclass, field
 
@@ -14,12 +15,16 @@ class Rejected(Exception):
 
 @dataclass(frozen=True)
 class Answer:
-    """One choice. `tool` is a (name, arguments) pair; `truncated` means it ran out of tokens."""
+    """One choice. `tool` is a (name, arguments) pair.
+
+    `truncated` means that it ran out of tokens, and `blocked` that a filter stopped it.
+    """
 
     text: str = ""
     tool: tuple[str, dict] | None = None
     reasoning: str | None = None
     truncated: bool = False
+    blocked: bool = False
 
     @property
     def tokens(self):
@@ -32,23 +37,28 @@ class Received:
 
     `turns` are (role, text) pairs. `status` is `None` while it is being served. `usage` is the
     (input, output) tokens reported. `dropped` is set if the client hung up while it waited.
+    `hidden_tokens` are the part of `usage` that Gemini reports as thinking, and Bedrock as cached.
     """
 
     protocol: str
     body: dict
     headers: dict
+    path: str
     turns: list[tuple[str, str]] = field(default_factory=list)
     tools: list[str] = field(default_factory=list)
     forced_tool: str | None = None
     status: int | None = None
     error: str | None = None
     usage: tuple[int, int] = (0, 0)
+    hidden_tokens: int = 0
     dropped: bool = False
     at: float = field(default_factory=time.monotonic)
 
-    @property
-    def model(self):
-        return self.body.get("model")
+    def __post_init__(self):
+        """As most protocols have them. The others set these when they read the request."""
+        self.model = self.body.get("model")
+        self.settings = (self.body.get("options") or {}) if self.protocol == "ollama" else self.body
+        self.stream = bool(self.body.get("stream", self.protocol == "ollama"))
 
     @property
     def text(self):
@@ -61,10 +71,6 @@ class Received:
         return next((text for role, text in reversed(self.turns) if role == "user"), "")
 
     @property
-    def settings(self):
-        return (self.body.get("options") or {}) if self.protocol == "ollama" else self.body
-
-    @property
     def temperature(self):
         return self.settings.get("temperature")
 
@@ -75,11 +81,7 @@ class Received:
 
     @property
     def n(self):
-        return self.body.get("n") or 1
-
-    @property
-    def stream(self):
-        return bool(self.body.get("stream", self.protocol == "ollama"))
+        return self.body.get("n") or self.settings.get("candidate_count") or 1
 
     @property
     def pinned(self):
@@ -92,6 +94,10 @@ class Received:
 def count_tokens(text):
     """On purpose more than any real tokenizer counts, so that reported usage can be told apart."""
     return 2 * len(text.split()) + 1
+
+
+def snake_case(settings):
+    return {re.sub("([A-Z])", r"_\1", name).lower(): value for name, value in settings.items()}
 
 
 def new_id(prefix):

@@ -1,0 +1,324 @@
+"""On every provider and in both frameworks: side effects, blocks, rejections, waits and usage."""
+
+import asyncio
+import time
+from email.utils import formatdate
+
+import httpx2
+import pytest
+
+from semvol_guard import guard
+from semvol_guard.engine import drivers
+from semvol_guard.providers import health
+from tests.providers import clients
+from tests.providers.clients import (
+    anthropic,
+    azure,
+    bedrock,
+    converse,
+    gemini,
+    litellm,
+    llama_converse,
+    llama_gemini,
+    openai,
+    openai_like,
+    responses,
+)
+from tests.providers.scripts import (
+    BIG,
+    RIGHT,
+    achecked,
+    answering,
+    asked,
+    guesser,
+    is_review,
+    on_samples,
+    samples,
+    wait_until,
+)
+from tests.providers.server import BLOCKED, HANG, RATE_LIMIT, SERVER_ERROR, TRUNCATED, Fault
+from tests.scripts import FIRST, QUESTION
+
+NEWER = [*clients.CLOUDS, llama_gemini, llama_converse]
+MCP = {"type": "mcp", "server_label": "shop", "server_url": "http://127.0.0.1:1"}
+THINKING = {"type": "enabled", "budget_tokens": 1024}
+
+
+def gemini_config(**settings):
+    from google.genai.types import GenerateContentConfig
+
+    return GenerateContentConfig(**settings)
+
+
+def send_email(to: str) -> str:
+    """Send an email."""
+    return to
+
+
+@pytest.mark.parametrize("client", NEWER)
+@pytest.mark.parametrize("stream", [False, True])
+def test_a_guess_is_escalated_and_every_billed_token_counts(server, client, stream):
+    server.reply, server.hidden_tokens = guesser(), 2000
+    model = guard(client(server, temperature=0), escalate_to=client(server, BIG))
+    output, verdict = asked(model, stream=stream and client is not bedrock)
+    assert (output, verdict.route, verdict.errors) == (RIGHT, "escalate", ())
+    first = next(each for each in answering(server) if each.pinned)
+    billed = [each.usage for each in server.requests if each is not first]
+    usage = verdict.usage
+    assert (usage.input_tokens, usage.output_tokens) == tuple(map(sum, zip(*billed, strict=True)))
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda s: llama_gemini(s, generation_config=gemini_config(seed=7, top_k=1, temperature=0)),
+        lambda s: llama_converse(
+            s, additional_kwargs={"additionalModelRequestFields": {"top_k": 1}}, temperature=0.5
+        ),
+    ],
+)
+def test_llamaindex_samples_vary_however_the_model_is_pinned(server, build):
+    server.reply, llm = guesser(), build(server)
+    assert asked(guard(llm, clarify=False))[1].uncertainty == "internal"
+    llm.complete(QUESTION)
+    assert [each.temperature for each in answering(server) if not each.pinned][:3] == [1.0] * 3
+    assert server.requests[-1].pinned
+
+
+@pytest.mark.parametrize(("own", "sent"), [(1, None), (5, None), (50, 50), (-1, -1)])
+def test_only_a_narrow_top_k_is_dropped(server, own, sent):
+    asked(guard(openai(server, temperature=0, extra_body={"top_k": own})))
+    assert [each.body.get("top_k") for each in samples(server)] == [sent]
+
+
+def test_a_schema_that_names_a_setting_is_left_alone(server):
+    schema = {"type": "object", "properties": {"seed": {"type": "integer"}, "temperature": {}}}
+    server.reply = '{"seed": 1}'
+    form = {"response_mime_type": "application/json", "response_json_schema": schema}
+    asked(guard(gemini(server, temperature=0)), **form)
+    assert [each.settings["response_json_schema"] for each in server.requests] == [schema] * 2
+
+
+ON = {"X-OpenRouter-Cache": "true"}
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda s: openai(s, temperature=0, default_headers=ON),
+        lambda s: openai(s, temperature=0).bind(extra_headers=ON),
+        lambda s: openai(s, temperature=0, http_client=httpx2.Client(headers=ON)),
+        lambda s: anthropic(s, temperature=0, default_headers=ON),
+        lambda s: gemini(s, temperature=0, additional_headers=ON),
+        lambda s: litellm(s, temperature=0, extra_headers=ON),
+        lambda s: openai_like(s, temperature=0, default_headers=ON),
+    ],
+)
+def test_a_gateways_cache_is_off_for_samples_alone(server, build):
+    asked(guard(build(server)))
+    sent = {(each.temperature, each.headers["x-openrouter-cache"]) for each in server.requests}
+    assert sent == {(0, "true"), (1, "false")}
+
+
+def test_litellms_cache_serves_no_sample(server, monkeypatch):
+    import litellm as library
+
+    monkeypatch.setattr(library, "cache", library.Cache())
+    server.reply = RIGHT
+    model = guard(litellm(server, temperature=0))
+    for _ in range(2):
+        asked(model)
+    assert (len(samples(server)), len(server.requests)) == (2, 3)
+
+    asked(guard(openai(server, temperature=0, extra_body={"cache": {"use-cache": True}})))
+    assert samples(server)[-1].body["cache"] == {"no-cache": True, "no-store": True}
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda s: responses(s).bind_tools([{"type": "code_interpreter", "container": "cntr_1"}]),
+        lambda s: responses(s).bind_tools([{"type": "image_generation"}]),
+        lambda s: responses(s).bind(
+            tools=[{"type": "shell", "environment": {"type": "container_reference"}}]
+        ),
+        lambda s: responses(s, extra_body={"tools": [MCP]}),
+        lambda s: responses(s, model_kwargs={"tools": [MCP]}),
+        lambda s: responses(s).bind(extra_body={"conversation": "conv_1"}),
+        lambda s: gemini(s, response_modalities=["TEXT", "IMAGE"]),
+        lambda s: llama_gemini(s, generation_config=gemini_config(tools=[send_email])),
+    ],
+)
+def test_a_call_with_side_effects_is_made_once(server, build):
+    _, verdict = asked(guard(build(server)))
+    assert (verdict.route, len(server.requests)) == ("skip", 1)
+
+
+@pytest.mark.parametrize(
+    "settings", [{"agent": "my-agent"}, {"model": "deep-research-pro"}, {"background": True}]
+)
+def test_geminis_agents_are_not_sampled(server, settings):
+    from semvol_guard.langchain._calls.bare_model import Leaf
+    from semvol_guard.langchain._calls.request import build_request
+
+    assert "agent" in build_request(Leaf(gemini(server, **settings), {}), []).unrepeatable
+
+
+def test_a_search_tool_is_no_side_effect(server):
+    assert asked(guard(responses(server).bind_tools([{"type": "web_search"}])))[1].confident
+
+
+BLOCKING = [openai, responses, anthropic, *clients.CLOUDS, openai_like, llama_converse]
+
+
+@pytest.mark.parametrize("client", BLOCKING)
+@pytest.mark.parametrize("stream", [False, True])
+def test_a_block_stands(server, client, stream):
+    server.reply, server.fault = RIGHT, lambda request: None if request.model == BIG else BLOCKED
+    model = guard(client(server, temperature=0), escalate_to=openai(server, BIG))
+    output, verdict = asked(model, stream=stream and client is not bedrock)
+    assert (output, verdict.route, verdict.internal.kind) == ("", "pass", "refusal")
+    assert BIG not in {each.model for each in server.requests}
+
+
+@pytest.mark.parametrize(
+    ("client", "fault"),
+    [
+        (openai, BLOCKED),
+        (llama_gemini, BLOCKED),
+        (azure, Fault(400, "The response was filtered. Code: content_filter")),
+    ],
+)
+def test_blocks_do_not_pause_the_guard(server, client, fault, long_pause, monkeypatch):
+    monkeypatch.setattr(health, "_FAILURES_TO_PAUSE", 1)
+    server.reply, server.fault = RIGHT, on_samples(fault)
+    model = guard(client(server, temperature=0), clarify=False, reviewer=False)
+    assert not asked(model)[1].confident
+    server.fault = None
+    assert asked(model)[1].confident
+
+
+@pytest.mark.parametrize("client", NEWER)
+def test_a_cut_remedy_is_not_served(server, client):
+    server.reply = guesser()
+    server.fault = lambda request: TRUNCATED if request.model == BIG else None
+    model = guard(openai(server, temperature=0), escalate_to=client(server, BIG), clarify=False)
+    output, verdict = asked(model)
+    assert (output, verdict.route) == (FIRST, "flag")
+
+
+@pytest.mark.parametrize("client", [gemini, azure, litellm])
+def test_n_is_given_up_where_it_is_rejected(server, client):
+    refusal = Fault(400, "Multiple candidates is not enabled for this model")
+    server.fault = lambda request: refusal if request.n > 1 else None
+    model = guard(client(server, temperature=0))
+    assert [asked(model)[1].confident for _ in range(2)] == [True, True]
+    assert [each.n for each in samples(server)] == [3, 1, 1, 1, 1, 1, 1]
+
+
+@pytest.mark.parametrize("client", [gemini, converse, bedrock, llama_converse])
+def test_a_rejected_temperature_is_read_in_each_clients_form(server, client):
+    refusal = Fault(400, "temperature must be at most 1")
+    server.fault = lambda request: refusal if request.temperature > 1 else None
+    _, verdict = asked(guard(client(server, temperature=0), temperature=1.5))
+    assert (verdict.confident, verdict.errors) == (True, ())
+
+
+@pytest.mark.parametrize("client", [openai, responses, anthropic, litellm, openai_like])
+def test_the_guards_calls_stream_where_they_must(server, client):
+    refusal = Fault(400, "This model only supports stream mode")
+    server.reply, server.fault = guesser(), lambda request: None if request.stream else refusal
+    model = guard(client(server, temperature=0), escalate_to=client(server, BIG))
+    for _ in range(2):
+        server.requests.clear()
+        output, verdict = asked(model, stream=True)
+        assert (output, verdict.route, verdict.errors) == (RIGHT, "escalate", ())
+    assert {each.status for each in server.requests} == {200}
+    assert any(map(is_review, server.requests))
+
+
+async def test_async_samples_stream_too(server):
+    refusal = Fault(400, "Stream must be set to true")
+    server.fault = lambda request: None if request.stream else refusal
+    llm = guard(openai_like(server, temperature=0))
+    chunks = [chunk async for chunk in await llm.astream_complete(QUESTION)]
+    assert chunks[-1].additional_kwargs["semvol"]["confident"]
+    assert (await achecked(guard(openai(server, streaming=True))))[1].confident
+
+
+@pytest.mark.parametrize("client", NEWER)
+@pytest.mark.parametrize("fault", [RATE_LIMIT, SERVER_ERROR], ids=["429", "500"])
+async def test_the_clients_retries_are_off_for_samples(server, client, fault):
+    server.reply, server.fault = RIGHT, on_samples(fault)
+    model = guard(client(server, temperature=0))
+    await (model.ainvoke if client in clients.CLOUDS else model.acomplete)(QUESTION)
+    calls = len(samples(server))
+    model = guard(client(server, temperature=0))
+    output, verdict = await asyncio.to_thread(asked, model)
+    assert (output, verdict.uncertainty) == (RIGHT, "unknown")
+    assert calls == len(samples(server)) - calls == verdict.usage.calls
+
+
+def test_the_applications_own_aws_client_keeps_its_retries(server):
+    model = converse(server, temperature=0)
+    asked(guard(model))
+    faults = iter([SERVER_ERROR])
+    server.fault = lambda _: next(faults, None)
+    assert model.invoke(QUESTION).text == "OK"
+
+
+@pytest.mark.parametrize("client", [converse, litellm, llama_converse])
+def test_a_hung_call_is_hung_up_on(server, client, monkeypatch):
+    monkeypatch.setattr(drivers, "_LEAST_WAIT_FOR_ANSWER", 0.3)
+    server.fault = on_samples(HANG)
+    assert asked(guard(client(server, temperature=0), timeout=0.2))[1].limits == ("timeout",)
+    wait_until(lambda: samples(server) and not server.in_flight)
+
+
+@pytest.mark.parametrize("client", [gemini, llama_gemini])
+def test_gemini_gets_a_timeout_that_its_server_accepts(server, client):
+    server.reply = guesser()
+    asked(guard(client(server, temperature=0), clarify=False, timeout=5))
+    assert {each.headers["x-server-timeout"] for each in filter(is_review, server.requests)} == {"10"}
+
+
+def in_20_seconds():
+    return {"Retry-After": formatdate(time.time() + 20, usegmt=True)}
+
+
+@pytest.mark.parametrize(
+    ("client", "headers"),
+    [
+        *((client, None) for client in NEWER),
+        (openai, in_20_seconds),
+        (azure, lambda: {"retry-after-ms": "20000"}),
+        (azure, lambda: {"x-ms-retry-after-ms": "20000"}),
+        (converse, lambda: {"x-amz-retry-after": "20000"}),
+    ],
+)
+def test_every_form_of_retry_after_pauses_the_guard(server, client, headers):
+    fault = Fault(429, headers=headers()) if headers else Fault(429, retry_after=20)
+    server.fault = on_samples(fault)
+    model = guard(client(server, temperature=0))
+    assert [asked(model)[1].limits for _ in range(2)] == [("backoff",)] * 2
+    assert sum(each.n for each in samples(server)) == 3
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda s: converse(s, additional_model_request_fields={"thinking": THINKING}),
+        lambda s: bedrock(s, model_kwargs={"thinking": THINKING}, max_tokens=2048),
+        lambda s: llama_converse(s, thinking=THINKING, max_tokens=2048, temperature=1),
+    ],
+)
+def test_the_token_budget_leaves_room_for_the_thinking_budget(server, build):
+    _, verdict = asked(guard(build(server), token_budget=900))
+    assert (verdict.confident, verdict.errors) == (True, ())
+
+
+@pytest.mark.parametrize("client", NEWER)
+def test_the_token_budget_caps_samples(server, client):
+    asked(guard(client(server, temperature=0), token_budget=300))
+    assert all(0 < each.max_tokens <= 100 for each in samples(server))
+    assert samples(server)

@@ -1,0 +1,270 @@
+"""A remedy gets the application's whole request, and the guard's own prompts get none of it."""
+
+import json
+
+import pytest
+from langchain_core.messages import AIMessage, HumanMessage
+from llama_index.core import PromptTemplate
+from llama_index.core.base.llms.types import ImageBlock, TextBlock, ToolCallBlock
+from llama_index.core.llms import ChatMessage
+from llama_index.llms.openai import OpenAIResponses
+from pydantic import BaseModel
+
+from semvol_guard import guard
+from semvol_guard.core.messages import Prompt, Reply, ToolCall, Turn
+from semvol_guard.langchain._calls import messages as langchain_messages
+from semvol_guard.langchain._calls.model import LangChainModel
+from semvol_guard.llamaindex._calls import messages as llamaindex_messages
+from semvol_guard.llamaindex._calls.model import LlamaIndexModel
+from semvol_guard.routing.ledger import Ledger
+from tests.conformance.entries_llamaindex import query_engine
+from tests.providers import clients
+from tests.providers.clients import (
+    anthropic,
+    bedrock,
+    completions,
+    converse,
+    gemini,
+    litellm,
+    llama_converse,
+    llama_gemini,
+    ollama,
+    openai,
+    openai_like,
+    responses,
+)
+from tests.providers.scripts import BIG, RIGHT, answering, asked, checked, guesser, is_review
+from tests.providers.test_no_harm import gemini_config
+from tests.scripts import FIRST, PASSAGE, QUESTION
+
+PIXEL = (
+    "iVBORw0KGgoAAAANSUhEUgAAAAEAAAABCAYAAAAfFcSJAAAADUlEQVR42mNk"
+    "+M9QDwADhgGAWjR9awAAAABJRU5ErkJggg=="
+)
+IMAGE = f"data:image/png;base64,{PIXEL}"
+SCHEMA = {"type": "object", "properties": {"marker": {"type": "string"}}}
+JSON = {"response_mime_type": "application/json", "response_schema": SCHEMA}
+TOOL = {"type": "function", "function": {"name": "marker", "parameters": SCHEMA}}
+FORMAT = {"type": "json_schema", "json_schema": {"name": "marker", "schema": SCHEMA}}
+STOP = ["marker"]
+
+
+class Founder(BaseModel):
+    """Who founded a company."""
+
+    name: str
+
+
+def to_big(server):
+    return [each for each in server.requests if each.model == BIG]
+
+
+SHAPED = {
+    "openai": lambda s: openai(s, max_tokens=20, stop=STOP).bind(tools=[TOOL]),
+    "openai nested": lambda s: openai(
+        s, extra_body={"guided_choice": STOP, "max_tokens": 20, "response_format": FORMAT}
+    ),
+    "responses": lambda s: responses(s, max_tokens=20).bind(
+        previous_response_id="marker", instructions="marker", tools=[TOOL]
+    ),
+    "completions": lambda s: completions(s, max_tokens=20).bind(stop=STOP),
+    "anthropic": lambda s: anthropic(s, max_tokens=20, stop=STOP).bind_tools([TOOL]),
+    "ollama": lambda s: ollama(s, num_predict=20, stop=STOP, format=SCHEMA),
+    "ollama options": lambda s: ollama(s).bind(options={"num_predict": 20, "stop": STOP}),
+    "gemini": lambda s: gemini(s, max_tokens=20, stop=STOP, cached_content="marker", **JSON),
+    "gemini nested": lambda s: gemini(s).bind(generation_config={"max_output_tokens": 20, **JSON}),
+    "converse": lambda s: converse(s, max_tokens=20, stop=STOP).bind_tools([TOOL]),
+    "bedrock": lambda s: bedrock(s, max_tokens=20, model_kwargs={"stop_sequences": STOP}),
+    "litellm": lambda s: litellm(s, max_tokens=20, model_kwargs={"response_format": FORMAT}),
+    "openai_like": lambda s: openai_like(
+        s, max_tokens=20, additional_kwargs={"stop": STOP, "tools": [TOOL]}
+    ),
+    "llama_gemini": lambda s: llama_gemini(
+        s, generation_config=gemini_config(max_output_tokens=20, stop_sequences=STOP, **JSON)
+    ),
+    "llama_converse": lambda s: llama_converse(
+        s, max_tokens=20, additional_kwargs={"inferenceConfig": {"stopSequences": STOP}}
+    ),
+}
+
+
+@pytest.mark.parametrize("build", SHAPED.values(), ids=SHAPED)
+def test_the_guards_own_prompts_go_plain_and_with_room(server, build):
+    server.reply = guesser()
+    asked(guard(build(server)))
+    own = [each for each in server.requests if each not in answering(server)]
+    assert {is_review(each) for each in own} == {True, False}
+    for each in server.requests:
+        assert ("marker" in json.dumps(each.body)) == (each not in own)
+        assert each.max_tokens == (600 if each in own else 20)
+
+
+def test_a_guarded_functions_stronger_model_keeps_its_own_settings(server):
+    guesses = iter([FIRST, "Priya Raman", "Tom Hadley", "Yuki Sato"] * 9)
+    stronger = openai(server, BIG, max_tokens=20, stop=STOP)
+    guard(lambda _: next(guesses), escalate_to=stronger, clarify=False, reviewer=False)(QUESTION)
+    assert {(each.max_tokens, *each.body["stop"]) for each in to_big(server)} == {(20, "marker")}
+
+
+def test_the_guards_own_prompt_is_priced_by_itself():
+    ledger, application = Ledger(100_000), Prompt((Turn("user", QUESTION),), native=object())
+    ledger.answered(application, Reply("word " * 2000, tokens=(5000, 2100)))
+    assert ledger.price(application) > 7000
+    assert 100 < ledger.price(Prompt.of("Compare these replies.")) < 150
+
+
+@pytest.mark.parametrize("client", [*clients.CHAT, gemini, converse, bedrock, *clients.LLAMAINDEX])
+def test_the_guards_own_prompts_show_images(server, client):
+    model = client(server)
+    model = LangChainModel(model) if hasattr(model, "invoke") else LlamaIndexModel(model)
+    assert model.takes_images
+    model.ask(Prompt((Turn("user", QUESTION, images=(IMAGE, "")),)), None)
+    assert PIXEL in json.dumps(server.requests[0].body).replace("-M9", "+M9")
+
+
+def test_models_that_take_no_images_say_so(server):
+    for model in (completions(server), openai(server, profile={"image_inputs": False})):
+        assert not LangChainModel(model).takes_images
+
+
+def test_turns_hold_images_and_tool_calls():
+    call = ToolCall("look_up", {"name": "Lumen"})
+    expected = (
+        Turn("user", "Who?", images=(IMAGE, "http://127.0.0.1/a.png")),
+        Turn("assistant", "", tool_calls=(call,)),
+    )
+    urls = [{"type": "image_url", "image_url": {"url": url}} for url in expected[0].images]
+    called = AIMessage("", tool_calls=[{"name": call.name, "args": call.arguments, "id": "1"}])
+    assert langchain_messages.to_turns([HumanMessage(["Who?", *urls]), called]) == expected
+    images = [ImageBlock(image=PIXEL.encode()), ImageBlock(url="http://127.0.0.1/a.png")]
+    called = ToolCallBlock(tool_name=call.name, tool_kwargs=call.arguments)
+    messages = [
+        ChatMessage(blocks=[TextBlock(text="Who?"), *images]),
+        ChatMessage(role="assistant", blocks=[called]),
+    ]
+    assert llamaindex_messages.to_turns(messages) == expected
+
+
+@pytest.mark.parametrize(
+    "message",
+    [
+        AIMessage("", additional_kwargs={"refusal": "I cannot help."}),
+        AIMessage([{"type": "refusal", "refusal": "I cannot help."}]),
+        AIMessage("", response_metadata={"prompt_feedback": {"block_reason": "OTHER"}}),
+    ],
+)
+def test_refusals_that_have_no_finish_reason_are_blocks(message):
+    assert langchain_messages.to_reply(message).blocked
+    assert not langchain_messages.to_reply(AIMessage("", additional_kwargs={"refusal": None})).blocked
+
+
+@pytest.mark.parametrize("client", [gemini, converse, bedrock, litellm])
+@pytest.mark.parametrize("kin", [True, False])
+def test_a_structure_reaches_the_stronger_model(server, client, kin):
+    server.reply = guesser(lambda name: {"name": name})
+    stronger = (client if kin else anthropic)(server, BIG)
+    model = guard(client(server, temperature=0), escalate_to=stronger)
+    output, verdict = checked(model.with_structured_output(Founder))
+    assert (output, verdict.route, verdict.errors) == (Founder(name=RIGHT), "escalate", ())
+    assert all("properties" in json.dumps(each.body) for each in to_big(server))
+
+
+@pytest.mark.parametrize("other", [gemini, llama_gemini, openai])
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda s: gemini(s, temperature=0, **JSON),
+        lambda s: llama_gemini(s, generation_config=gemini_config(temperature=0, **JSON)),
+    ],
+)
+def test_a_schema_set_on_gemini_reaches_the_stronger_model(server, build, other):
+    server.reply = guesser(lambda name: {"marker": name})
+    _, verdict = asked(guard(build(server), escalate_to=other(server, BIG), clarify=False))
+    assert verdict.route == "escalate"
+    assert all("marker" in json.dumps(each.body) for each in to_big(server))
+
+
+def test_json_after_a_lone_closing_tag_is_served(server):
+    small = guesser(lambda name: {"name": name})
+    thought = f'Let me see.</think>\n{{"name": "{RIGHT}"}}'
+    server.reply = lambda request: thought if request.model == BIG else small(request)
+    model = guard(openai(server, temperature=0), escalate_to=ollama(server, BIG), clarify=False)
+    assert checked(model.with_structured_output(Founder))[0] == Founder(name=RIGHT)
+    assert Reply('{"html": "<think>"}').as_json() == {"html": "<think>"}
+
+
+@pytest.mark.parametrize("other", [openai_like, llama_converse, openai])
+@pytest.mark.parametrize("structured", [False, True])
+def test_an_llms_system_prompt_reaches_the_stronger_model_once(server, other, structured):
+    server.reply = guesser((lambda name: {"name": name}) if structured else str)
+    llm = openai_like(server, temperature=0, system_prompt="Be brief.")
+    options = {"escalate_to": other(server, BIG), "clarify": False}
+    if structured:
+        guard(llm, **options).structured_predict(Founder, PromptTemplate(QUESTION))
+    else:
+        guard(query_engine(llm), **options).query(QUESTION)
+    assert {each.text.count("Be brief.") for each in to_big(server)} == {1}
+
+
+def llama_responses(server, model="gpt-4o", **settings):
+    settings = {"api_key": "none", "context_window": 9000, **settings}
+    return OpenAIResponses(model, api_base=server.openai_url, **settings)
+
+
+@pytest.mark.parametrize("client", [responses, llama_responses])
+def test_a_kept_conversation_is_passed_on_or_the_remedy_is_skipped(server, client):
+    server.reply, seen = guesser(), []
+    others = [anthropic(server, BIG), openai_like(server, BIG), seen.append, client(server, BIG)]
+    model = guard(client(server, temperature=0), escalate_to=others, clarify=False)
+    output, verdict = asked(model, previous_response_id="resp_1")
+    assert (output, verdict.route, seen) == (RIGHT, "escalate", [])
+    assert {each.body.get("previous_response_id") for each in answering(server)} == {"resp_1"}
+    assert "cannot see the conversation" in verdict.reason
+    assert verdict.usage.calls == len(server.requests) - 1
+
+
+PREFILL = "The founder is"
+PREFILLED = [("user", QUESTION), ("assistant", PREFILL)]
+
+
+def continuing(obeys=True):
+    """Goes on from a prefill where the provider would, and else begins as it is told to."""
+    guess = guesser(" {}.".format)
+
+    def reply(request):
+        continues = request.turns[-1] == PREFILLED[-1] and request.protocol != "chat"
+        if continues or request.model != BIG:
+            return guess(request)
+        return (PREFILL if obeys and PREFILL in request.question else "It was") + guess(request)
+
+    return reply
+
+
+@pytest.mark.parametrize("own", [anthropic, llama_converse])
+@pytest.mark.parametrize("other", [anthropic, converse, openai, completions, openai_like])
+def test_a_remedy_continues_the_prefill(server, own, other):
+    server.reply = continuing()
+    model = guard(own(server, temperature=0), escalate_to=other(server, BIG), clarify=False)
+    output, verdict = asked(model, *PREFILLED)
+    assert (output, verdict.route) == (f" {RIGHT}.", "escalate")
+    assert all(len(each.turns) == 1 for each in filter(is_review, server.requests))
+
+
+def test_a_reply_that_does_not_continue_the_prefill_is_not_served(server):
+    server.reply = continuing(obeys=False)
+    model = guard(anthropic(server, temperature=0), escalate_to=openai(server, BIG), clarify=False)
+    output, verdict = asked(model, *PREFILLED)
+    assert (output, verdict.route) == (f" {FIRST}.", "flag")
+
+
+def test_retrieval_keeps_the_prefill_last(server):
+    server.reply = continuing()
+    model = guard(anthropic(server, temperature=0), retriever=lambda _: [PASSAGE], clarify=False)
+    assert asked(model, *PREFILLED)[0] == f" {RIGHT}."
+    assert {each.turns[-1] for each in answering(server)} == {PREFILLED[-1]}
+
+
+def test_a_closing_assistant_turn_is_no_prefill_for_openai(server):
+    server.reply = guesser()
+    model = guard(openai(server, temperature=0), escalate_to=openai(server, BIG), clarify=False)
+    assert asked(model, *PREFILLED)[0] == RIGHT
