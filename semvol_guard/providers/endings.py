@@ -12,7 +12,6 @@ _REASONS = (
     "finish_reason",  # OpenAI, Gemini, LiteLLM
     "stop_reason",  # Anthropic
     "stopReason",  # Bedrock
-    "messageStop.stopReason",  # Bedrock's stream
     "done_reason",  # Ollama
     "incomplete_details.reason",  # OpenAI's Responses API
 )

@@ -35,6 +35,7 @@ def offline(monkeypatch):
         raise ConnectionError("no network")
 
     monkeypatch.setattr(huggingface_hub, "hf_hub_download", download)
+    monkeypatch.setattr(huggingface_hub, "get_hf_file_metadata", lambda _: None)
     monkeypatch.setattr(minilm, "_models", loading.Loader(minilm._Model))
     monkeypatch.delenv(minilm.FOLDER_VARIABLE, raising=False)
     return attempts

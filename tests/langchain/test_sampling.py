@@ -92,7 +92,10 @@ def test_samples_are_drawn_alongside_the_answer():
 def test_sampler_rewriter_and_temperature():
     model, sampler, rewriter = sure(FIRST), guessing(), sure()
     guard(model, sampler=sampler, rewriter=rewriter, temperature=0.7).invoke(QUESTION)
-    assert [(call.purpose, call.temperature) for call in model.calls] == [("answer", 0), ("review", 0)]
+    assert [(call.purpose, call.temperature) for call in model.calls] == [
+        ("answer", 0),
+        ("review", 0),
+    ]
     assert {(call.purpose, call.temperature) for call in sampler.calls} == {("sample", 0.7)}
     assert set(purposes(rewriter)) == {"rewrite"}
 

@@ -34,7 +34,9 @@ def _thinks(request):
 
 def check_thinking(request):
     if _thinks(request):
-        require(request.temperature in (None, 1), "`temperature` may only be 1 with thinking enabled")
+        require(
+            request.temperature in (None, 1), "`temperature` may only be 1 with thinking enabled"
+        )
         budget = request.settings["thinking"]["budget_tokens"]
         require((request.max_tokens or 4096) > budget, "`max_tokens` must exceed `budget_tokens`")
 

@@ -67,7 +67,9 @@ class Converse:
         stop = "max_tokens" if answer.truncated else "end_turn"
         if answer.tool:
             name, arguments = answer.tool
-            content.append({"toolUse": {"toolUseId": new_id("t"), "name": name, "input": arguments}})
+            content.append(
+                {"toolUse": {"toolUseId": new_id("t"), "name": name, "input": arguments}}
+            )
         usage = {
             "inputTokens": request.usage[0] - request.hidden_tokens,
             "cacheReadInputTokens": request.hidden_tokens,

@@ -47,7 +47,7 @@ def azure(server, model="gpt-4o-mini", **settings):
     return AzureChatOpenAI(model=model, api_key="none", **where, **settings)
 
 
-def gemini(server, model="gemini-2.5-pro", **settings):
+def gemini(server, model="gemini-small", **settings):
     from langchain_google_genai import ChatGoogleGenerativeAI
 
     return ChatGoogleGenerativeAI(model=model, base_url=server.url, api_key="none", **settings)
@@ -74,7 +74,7 @@ def litellm(server, model="small", **settings):
     return ChatLiteLLM(model=f"openai/{model}", **where, **settings)
 
 
-def llama_gemini(server, model="gemini-2.5-pro", **settings):
+def llama_gemini(server, model="gemini-small", **settings):
     from llama_index.llms.google_genai import GoogleGenAI
 
     # Given both sizes, it does not ask the server for them.
@@ -82,12 +82,20 @@ def llama_gemini(server, model="gemini-2.5-pro", **settings):
     return GoogleGenAI(model, api_key="none", http_options={"base_url": server.url}, **settings)
 
 
+def gemini_config(**settings):
+    from google.genai.types import GenerateContentConfig
+
+    return GenerateContentConfig(**settings)
+
+
 def llama_converse(server, model="small", **settings):
     from llama_index.llms.bedrock_converse import BedrockConverse
 
     client = _aws_clients(server)["client"]
     where = {"endpoint_url": server.url, "client": client, "botocore_session": _aws()._session}
-    return BedrockConverse(CLAUDE, application_inference_profile_arn=model, **where, **_AWS, **settings)
+    return BedrockConverse(
+        CLAUDE, application_inference_profile_arn=model, **where, **_AWS, **settings
+    )
 
 
 @functools.cache

@@ -5,7 +5,9 @@ import re
 
 from tests.providers.wire import event, only, pieces, require, snake_case
 
-_FIELDS = "contents systemInstruction generationConfig tools toolConfig safetySettings cachedContent"
+_FIELDS = (
+    "contents systemInstruction generationConfig tools toolConfig safetySettings cachedContent"
+)
 _SETTINGS = (
     "temperature top_p top_k seed candidate_count max_output_tokens stop_sequences "
     "response_mime_type response_schema response_json_schema response_modalities thinking_config"
@@ -35,7 +37,9 @@ class Generate:
             request.tools += [each["name"] for each in tool.get("functionDeclarations", ())]
         if body.get("toolConfig", {}).get("functionCallingConfig", {}).get("mode") == "ANY":
             request.forced_tool = request.tools[0]
-        system = [{**body["systemInstruction"], "role": "system"}] if "systemInstruction" in body else []
+        system = (
+            [{**body["systemInstruction"], "role": "system"}] if "systemInstruction" in body else []
+        )
         for content in (*system, *body["contents"]):
             role = content["role"].replace("model", "assistant")
             for part in content["parts"]:

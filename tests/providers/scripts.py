@@ -72,7 +72,11 @@ def asked(model, *messages, stream=False, **kwargs):
             from llama_index.core.llms import ChatMessage
 
             messages = [ChatMessage(words, role=role) for role, words in messages]
-            responses = model.stream_chat(messages, **kwargs) if stream else [model.chat(messages, **kwargs)]
+            responses = (
+                model.stream_chat(messages, **kwargs)
+                if stream
+                else [model.chat(messages, **kwargs)]
+            )
             output = list(responses)[-1].message.content or ""
     [verdict] = verdicts
     return output, verdict

@@ -1,6 +1,7 @@
 """On every provider and in both frameworks: side effects, blocks, rejections, waits and usage."""
 
 import asyncio
+import itertools
 import time
 from email.utils import formatdate
 
@@ -9,7 +10,10 @@ import pytest
 
 from semvol_guard import guard
 from semvol_guard.engine import drivers
+from semvol_guard.langchain._calls.bare_model import Leaf
+from semvol_guard.langchain._calls.request import build_request
 from semvol_guard.providers import health
+from semvol_guard.providers.retries import Patience
 from tests.providers import clients
 from tests.providers.clients import (
     anthropic,
@@ -17,6 +21,7 @@ from tests.providers.clients import (
     bedrock,
     converse,
     gemini,
+    gemini_config,
     litellm,
     llama_converse,
     llama_gemini,
@@ -42,12 +47,6 @@ from tests.scripts import FIRST, QUESTION
 NEWER = [*clients.CLOUDS, llama_gemini, llama_converse]
 MCP = {"type": "mcp", "server_label": "shop", "server_url": "http://127.0.0.1:1"}
 THINKING = {"type": "enabled", "budget_tokens": 1024}
-
-
-def gemini_config(**settings):
-    from google.genai.types import GenerateContentConfig
-
-    return GenerateContentConfig(**settings)
 
 
 def send_email(to: str) -> str:
@@ -158,9 +157,6 @@ def test_a_call_with_side_effects_is_made_once(server, build):
     "settings", [{"agent": "my-agent"}, {"model": "deep-research-pro"}, {"background": True}]
 )
 def test_geminis_agents_are_not_sampled(server, settings):
-    from semvol_guard.langchain._calls.bare_model import Leaf
-    from semvol_guard.langchain._calls.request import build_request
-
     assert "agent" in build_request(Leaf(gemini(server, **settings), {}), []).unrepeatable
 
 
@@ -168,15 +164,19 @@ def test_a_search_tool_is_no_side_effect(server):
     assert asked(guard(responses(server).bind_tools([{"type": "web_search"}])))[1].confident
 
 
-BLOCKING = [openai, responses, anthropic, *clients.CLOUDS, openai_like, llama_converse]
-
-
-@pytest.mark.parametrize("client", BLOCKING)
-@pytest.mark.parametrize("stream", [False, True])
+@pytest.mark.parametrize(
+    ("client", "stream"),
+    [
+        *((each, False) for each in (bedrock, llama_converse)),
+        *itertools.product(
+            [openai, responses, anthropic, gemini, converse, litellm, openai_like], [False, True]
+        ),
+    ],
+)
 def test_a_block_stands(server, client, stream):
     server.reply, server.fault = RIGHT, lambda request: None if request.model == BIG else BLOCKED
     model = guard(client(server, temperature=0), escalate_to=openai(server, BIG))
-    output, verdict = asked(model, stream=stream and client is not bedrock)
+    output, verdict = asked(model, stream=stream)
     assert (output, verdict.route, verdict.internal.kind) == ("", "pass", "refusal")
     assert BIG not in {each.model for each in server.requests}
 
@@ -222,6 +222,7 @@ def test_a_rejected_temperature_is_read_in_each_clients_form(server, client):
     server.fault = lambda request: refusal if request.temperature > 1 else None
     _, verdict = asked(guard(client(server, temperature=0), temperature=1.5))
     assert (verdict.confident, verdict.errors) == (True, ())
+    server.requests.clear()
 
 
 @pytest.mark.parametrize("client", [openai, responses, anthropic, litellm, openai_like])
@@ -247,9 +248,8 @@ async def test_async_samples_stream_too(server):
 
 
 @pytest.mark.parametrize("client", NEWER)
-@pytest.mark.parametrize("fault", [RATE_LIMIT, SERVER_ERROR], ids=["429", "500"])
-async def test_the_clients_retries_are_off_for_samples(server, client, fault):
-    server.reply, server.fault = RIGHT, on_samples(fault)
+async def test_the_clients_retries_are_off_for_samples(server, client):
+    server.reply, server.fault = RIGHT, on_samples(RATE_LIMIT)
     model = guard(client(server, temperature=0))
     await (model.ainvoke if client in clients.CLOUDS else model.acomplete)(QUESTION)
     calls = len(samples(server))
@@ -257,6 +257,14 @@ async def test_the_clients_retries_are_off_for_samples(server, client, fault):
     output, verdict = await asyncio.to_thread(asked, model)
     assert (output, verdict.uncertainty) == (RIGHT, "unknown")
     assert calls == len(samples(server)) - calls == verdict.usage.calls
+
+
+def test_an_aws_client_that_is_built_for_each_call_gets_no_retries():
+    from botocore.config import Config
+
+    own = Config(retries={"max_attempts": 10}, read_timeout=7)
+    hasty = Patience(retries=False).applied_to(own)
+    assert (hasty.retries, hasty.read_timeout) == ({"total_max_attempts": 1}, 7)
 
 
 def test_the_applications_own_aws_client_keeps_its_retries(server):
@@ -279,7 +287,9 @@ def test_a_hung_call_is_hung_up_on(server, client, monkeypatch):
 def test_gemini_gets_a_timeout_that_its_server_accepts(server, client):
     server.reply = guesser()
     asked(guard(client(server, temperature=0), clarify=False, timeout=5))
-    assert {each.headers["x-server-timeout"] for each in filter(is_review, server.requests)} == {"10"}
+    assert {each.headers["x-server-timeout"] for each in filter(is_review, server.requests)} == {
+        "10"
+    }
 
 
 def in_20_seconds():

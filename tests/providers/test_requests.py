@@ -25,6 +25,7 @@ from tests.providers.clients import (
     completions,
     converse,
     gemini,
+    gemini_config,
     litellm,
     llama_converse,
     llama_gemini,
@@ -34,7 +35,6 @@ from tests.providers.clients import (
     responses,
 )
 from tests.providers.scripts import BIG, RIGHT, answering, asked, checked, guesser, is_review
-from tests.providers.test_no_harm import gemini_config
 from tests.scripts import FIRST, PASSAGE, QUESTION
 
 PIXEL = (
@@ -155,7 +155,9 @@ def test_turns_hold_images_and_tool_calls():
 )
 def test_refusals_that_have_no_finish_reason_are_blocks(message):
     assert langchain_messages.to_reply(message).blocked
-    assert not langchain_messages.to_reply(AIMessage("", additional_kwargs={"refusal": None})).blocked
+    assert not langchain_messages.to_reply(
+        AIMessage("", additional_kwargs={"refusal": None})
+    ).blocked
 
 
 @pytest.mark.parametrize("client", [gemini, converse, bedrock, litellm])

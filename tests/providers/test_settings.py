@@ -195,7 +195,8 @@ def test_the_users_own_n_is_kept(server):
 @pytest.mark.parametrize("streamed", [False, True])
 def test_usage_callbacks_count_every_call_once(server, client, streamed):
     server.reply, handler = guesser(), UsageMetadataCallbackHandler()
-    model = guard(client(server, temperature=0), escalate_to=client(server, BIG, temperature=0))
+    settings = {"temperature": 0} | ({"stream_usage": True} if client is openai else {})
+    model = guard(client(server, **settings), escalate_to=client(server, BIG, **settings))
     config = {"callbacks": [handler]}
     with get_usage_metadata_callback() as ambient:
         outputs = model.stream(QUESTION, config) if streamed else [model.invoke(QUESTION, config)]
