@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from semvol_guard.core.model import Model
+from semvol_guard.core.steps import ANSWERING
 
 _FAILURES_TO_PAUSE = 10
 _FIRST_PAUSE, _LONGEST_PAUSE = 1.0, 30.0
+# A shorter wait is over by the time that another call could arrive, and would only cost a score.
+_SHORTEST_PAUSE = 0.05
 
 
 @dataclass(frozen=True)
@@ -31,36 +34,53 @@ class Quirks:
 
 
 @dataclass
-class Health:
-    """What calls have shown about one model. Races between threads cost a call at worst."""
-
-    quirks: Quirks = Quirks()
-    _failures: int = 0
-    _pause: float = 0.0
-    _paused_until: float = 0.0
-    _retry_at: float = 0.0
+class _Backoff:
+    failures: int = 0
+    pause: float = 0.0
+    paused_until: float = 0.0
 
     def allow(self, wanted: int) -> int:
-        """How many calls may start: none during a pause, and one probe after it."""
-        if time.monotonic() < self._retry_at:
-            return 0
-        if self._failures < _FAILURES_TO_PAUSE:
+        if self.failures < _FAILURES_TO_PAUSE:
             return wanted
-        if time.monotonic() < self._paused_until:
+        if time.monotonic() < self.paused_until:
             return 0
-        self._pause_for(min(2 * self._pause, _LONGEST_PAUSE))
+        self._pause_for(min(2 * self.pause, _LONGEST_PAUSE))
         return min(wanted, 1)
 
-    def record(self, succeeded: bool, retry_after: float = 0.0) -> None:
-        """Count a call's outcome. `retry_after` is a pause that the provider asked for."""
-        if retry_after > 0:
-            self._retry_at = time.monotonic() + min(retry_after, _LONGEST_PAUSE)
-        self._failures = 0 if succeeded else self._failures + 1
-        if self._failures == _FAILURES_TO_PAUSE:
+    def record(self, succeeded: bool) -> None:
+        self.failures = 0 if succeeded else self.failures + 1
+        if self.failures == _FAILURES_TO_PAUSE:
             self._pause_for(_FIRST_PAUSE)
 
     def _pause_for(self, seconds: float) -> None:
-        self._pause, self._paused_until = seconds, time.monotonic() + seconds
+        self.pause, self.paused_until = seconds, time.monotonic() + seconds
+
+
+@dataclass
+class Health:
+    """What calls have shown about one model. Races between threads cost a call at worst.
+
+    Failures are counted apart for the application's prompt and for the guard's own, or else a
+    review that works would hide samples that never do.
+    """
+
+    quirks: Quirks = Quirks()
+    _answering: _Backoff = field(default_factory=_Backoff)
+    _own: _Backoff = field(default_factory=_Backoff)
+    _retry_at: float = 0.0
+
+    def allow(self, purpose: str, wanted: int) -> int:
+        """How many calls may start: none during a pause, and one probe after it."""
+        return 0 if time.monotonic() < self._retry_at else self._backoff(purpose).allow(wanted)
+
+    def record(self, purpose: str, succeeded: bool, retry_after: float = 0.0) -> None:
+        """Count a call's outcome. `retry_after` is a pause that the provider asked for."""
+        if retry_after >= _SHORTEST_PAUSE:
+            self._retry_at = time.monotonic() + min(retry_after, _LONGEST_PAUSE)
+        self._backoff(purpose).record(succeeded)
+
+    def _backoff(self, purpose: str) -> _Backoff:
+        return self._answering if purpose in ANSWERING else self._own
 
 
 class HealthRecords:

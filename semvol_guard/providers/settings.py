@@ -40,8 +40,8 @@ TOOLS = keys("tools", "tool_choice", "tool_config", "functions", "function_call"
 # These hold the user's own data, where a name such as `seed` means something else.
 _OPAQUE = SCHEMAS | TOOLS | keys("metadata", "request_metadata", "labels", "prompt", "logit_bias")
 _CONTAINER = re.compile(r"(args|config|options|param(eter)?s|settings|fields|body)$|^thinking")
-# LlamaIndex's Gemini copies its settings here when it is built.
-_PRIVATE = ("_generation_config",)
+# Where LlamaIndex's Gemini and OpenAI Responses clients keep settings that they were built with.
+_PRIVATE = ("_generation_config", "_previous_response_id")
 _DEEPEST = 6
 
 
@@ -66,7 +66,7 @@ class Setup:
         for name, value in self.own().items():
             info = fields.get(name)
             if (new := _edited(name, value, change, info)) is DROP:
-                new = value if info.is_required() else info.get_default(call_default_factory=True)
+                new = _default(info, value)
             if new is not value:
                 update[name] = new
         return Setup(self.model, _edited_all(self.kwargs, change)).updated(**update)
@@ -124,6 +124,12 @@ def inside(name: object, value: Any, *, is_field: bool = False) -> dict[str, Any
         return {}
     opens = (not is_field and isinstance(value, Mapping)) or _CONTAINER.search(key(name))
     return as_dict(value) if opens else {}
+
+
+def _default(info: Any, value: Any) -> Any:
+    if info is None:  # a private attribute
+        return None
+    return value if info.is_required() else info.get_default(call_default_factory=True)
 
 
 def _walk(

@@ -11,6 +11,7 @@ from typing import Any
 
 from semvol_guard.core.isolation import current_purpose
 from semvol_guard.core.messages import Prompt
+from semvol_guard.core.steps import ANSWERING
 from semvol_guard.providers.sampling_settings import with_room
 from semvol_guard.providers.settings import DROP, SCHEMAS, TOOLS, Setup, as_dict, inside, key, keys
 
@@ -28,15 +29,13 @@ _ONLY_FOR_ITS_MODEL = keys(
     *("logit_bias", "prediction", "modalities", "response_modalities", "audio", "raw_blocks"),
 )
 _NOT_PLAIN = REQUEST | STOPS | _ONLY_FOR_ITS_MODEL
-# The purposes of calls that put the application's prompt.
-_ANSWERING = ("answer", "sample", "retrieve", "escalate")
 # What a review or a rewrite may need, however short the application's own replies are.
 _LEAST_ROOM = 600
 
 
 def is_guards_own(prompt: Prompt) -> bool:
     """Whether the call that is being made puts a prompt that the guard wrote."""
-    return prompt.native is None and current_purpose() not in _ANSWERING
+    return prompt.native is None and current_purpose() not in ANSWERING
 
 
 def plain(setup: Setup) -> Setup:

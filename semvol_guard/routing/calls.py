@@ -97,7 +97,7 @@ class Calls:
     def _send(self, ask: Ask, times: int) -> Steps[list[tuple[Ask, Any]]]:
         """Make the call as many of `times` as back-off and the budget allow."""
         ledger, sampling = self._ledger, ask.sampling
-        allowed = self._health.of(ask.model).allow(times)
+        allowed = self._health.of(ask.model).allow(ask.purpose, times)
         if allowed < times:
             ledger.hit("backoff")
         n = sampling.n if sampling else 1
@@ -123,14 +123,13 @@ class Calls:
         health = self._health.of(ask.model)
         if not isinstance(result, Failure):
             # Empty replies disagree, and so set off remedies: a run of them must end in a pause.
-            health.record(
-                succeeded=any(r.text.strip() or r.tool_calls or r.blocked for r in result)
-            )
+            said = any(each.text.strip() or each.tool_calls or each.blocked for each in result)
+            health.record(ask.purpose, succeeded=said)
             if ask.sampling and ask.sampling.max_tokens and any(r.truncated for r in result):
                 self._ledger.hit("token_budget")
             return result
         if ask.sent and not (isinstance(result.error, CannotAsk) or is_block(result.error)):
-            health.record(succeeded=False, retry_after=retry_after(result.error))
+            health.record(ask.purpose, succeeded=False, retry_after=retry_after(result.error))
         self._ledger.fail(f"the {ask.purpose} call to {ask.model.name}", result)
         return []
 

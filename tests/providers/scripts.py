@@ -17,7 +17,7 @@ def is_rewrite(request):
 
 
 def is_review(request):
-    return request.question.startswith("One model gave several replies")
+    return "One model gave several replies" in request.question
 
 
 def answering(server):

@@ -19,6 +19,7 @@ from tests.providers.scripts import (
     await_until,
     checked,
     guesser,
+    is_review,
     on_samples,
     samples,
     text,
@@ -105,7 +106,9 @@ def test_the_first_call_fails_as_it_would_unguarded(server, client, fault):
 def test_answers_that_may_be_served_keep_the_clients_retries(server, client):
     faults = itertools.cycle([SERVER_ERROR, None])
     server.reply = guesser()
-    server.fault = lambda request: None if request.temperature else next(faults)
+    server.fault = lambda request: (
+        None if request.temperature or is_review(request) else next(faults)
+    )
     model = guard(client(server, temperature=0), retriever=lambda _: [PASSAGE], clarify=False)
     output, verdict = checked(model)
     assert (output.text, verdict.route, verdict.errors) == (RIGHT, "retrieve", ())
@@ -141,7 +144,7 @@ def test_a_provider_that_keeps_failing_is_left_alone(
     model = guard(client(server, temperature=0))
     outputs = [checked(model) for _ in range(12)]
     assert {(output.text, verdict.confident) for output, verdict in outputs} == {(RIGHT, False)}
-    assert len(server.requests) - 12 <= 16
+    assert len(samples(server)) <= 16
     assert outputs[-1][1].limits == ("backoff",)
 
     later = time.monotonic() + 31

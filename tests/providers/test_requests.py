@@ -225,6 +225,14 @@ def test_a_kept_conversation_is_passed_on_or_the_remedy_is_skipped(server, clien
     assert verdict.usage.calls == len(server.requests) - 1
 
 
+def test_a_conversation_that_an_llm_was_built_with_stays_out_of_the_guards_prompts(server):
+    server.reply = guesser()
+    llm = llama_responses(server, temperature=0, previous_response_id="resp_1")
+    assert asked(guard(llm, escalate_to=llama_responses(server, BIG)))[0] == RIGHT
+    for each in server.requests:
+        assert bool(each.body.get("previous_response_id")) == (each in answering(server))
+
+
 PREFILL = "The founder is"
 PREFILLED = [("user", QUESTION), ("assistant", PREFILL)]
 

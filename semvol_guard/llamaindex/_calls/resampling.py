@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import inspect
-from collections import deque
 from collections.abc import Callable
 from typing import Any
 
@@ -12,6 +11,7 @@ from llama_index.core.llms import LLM
 from llama_index.core.llms.structured_llm import StructuredLLM
 
 from semvol_guard.core.model import Sampling
+from semvol_guard.llamaindex._calls.serving import joined
 from semvol_guard.providers.clients import prepared
 from semvol_guard.providers.sampling_settings import (
     capped,
@@ -89,18 +89,18 @@ def for_sampling(setup: Setup, sampling: Sampling) -> Setup:
 
 
 def streaming(setup: Setup) -> Setup:
-    """With `chat` and `complete` reading a stream, whose last chunk is the whole reply."""
+    """With `chat` and `complete` joining a stream."""
 
-    def joined(name: str, *args: Any, **kwargs: Any) -> Any:
+    def whole(name: str, *args: Any, **kwargs: Any) -> Any:
         chunks = getattr(setup.model, f"stream_{name}")(*args, **kwargs)
-        return deque(chunks, maxlen=1).pop()
+        return joined(list(chunks))
 
-    async def ajoined(name: str, *args: Any, **kwargs: Any) -> Any:
+    async def awhole(name: str, *args: Any, **kwargs: Any) -> Any:
         chunks = await getattr(setup.model, f"astream_{name}")(*args, **kwargs)
-        return [chunk async for chunk in chunks].pop()
+        return joined([chunk async for chunk in chunks])
 
     names = ("chat", "complete")
     return setup.updated(
-        **{name: functools.partial(joined, name) for name in names},
-        **{f"a{name}": functools.partial(ajoined, name) for name in names},
+        **{name: functools.partial(whole, name) for name in names},
+        **{f"a{name}": functools.partial(awhole, name) for name in names},
     )
