@@ -107,7 +107,7 @@ def local():
 
 def openai():
     sys.path.append(str(Path(__file__).parents[1]))
-    from tests.providers.server import ProviderServer
+    from tests.loopback.server import ProviderServer
 
     with ProviderServer(RIGHT) as server:
         ask(f"{server.openai_url}#any")

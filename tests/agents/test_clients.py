@@ -13,8 +13,8 @@ from semvol_guard.langchain import last_verdict
 from tests.agents.bank import asks
 from tests.agents.test_handler import watching
 from tests.conformance.entries_agents import MODES, clock
-from tests.providers import clients
-from tests.providers.wire import Answer
+from tests.loopback import clients
+from tests.loopback.wire import Answer
 from tests.scripts import QUESTION
 
 

@@ -10,7 +10,7 @@ import pytest
 from semvol_guard import Verdict
 from semvol_guard.cli import demo, main
 from semvol_guard.routing.prompts import quoted_question
-from tests.providers.server import Fault, ProviderServer
+from tests.loopback.server import Fault, ProviderServer
 from tests.scripts import ACTORS, AMBIGUOUS, GUESSES, PASSAGE, QUESTION
 
 

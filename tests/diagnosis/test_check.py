@@ -1,9 +1,5 @@
 import itertools
 import json
-import subprocess
-import sys
-from contextlib import contextmanager
-from pathlib import Path
 
 import pytest
 
@@ -11,7 +7,7 @@ from semvol_guard import ConfigurationError, check_setup
 from semvol_guard.cli import main
 from semvol_guard.diagnosis import cases
 from semvol_guard.routing.prompts import quoted_question
-from tests.providers.server import ProviderServer, rejects_n
+from tests.loopback.server import ProviderServer, rejects_n
 from tests.scripts import broken, point, review
 
 FINALS = ["the 2018 World Cup", "Wimbledon in 2023", "Eurovision 2021", "the 2016 NBA season"]

@@ -24,9 +24,9 @@ from tests.conformance.entries_llamaindex import (
     query_engine,
 )
 from tests.llamaindex.parts import NOTE, ChatLLM, Shelf, checked
-from tests.providers import server as faults
-from tests.providers.scripts import BIG, RIGHT, answering, guesser, on_samples, samples, wait_until
-from tests.providers.wire import Answer
+from tests.loopback import server as faults
+from tests.loopback.scripts import BIG, RIGHT, answering, guesser, on_samples, samples, wait_until
+from tests.loopback.wire import Answer
 from tests.scripts import FIRST, PASSAGE, QUESTION, guessing
 
 

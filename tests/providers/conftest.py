@@ -4,7 +4,7 @@ import pytest
 
 from semvol_guard import warm_up
 from semvol_guard.providers import health
-from tests.providers.server import ProviderServer
+from tests.loopback.server import ProviderServer
 
 # Or else boto3 and LiteLLM reach for other hosts. `clients` imports them only when they are used.
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"

@@ -6,11 +6,11 @@ import pytest
 from langchain_core.messages import HumanMessage, SystemMessage, ToolMessage
 
 from semvol_guard import guard
-from tests.providers import clients
-from tests.providers.anthropic_api import SIGNATURE
-from tests.providers.clients import anthropic, ollama, openai, responses
-from tests.providers.scripts import BIG, RIGHT, answering, checked, guesser, text
-from tests.providers.wire import Answer
+from tests.loopback import clients
+from tests.loopback.anthropic_api import SIGNATURE
+from tests.loopback.clients import anthropic, ollama, openai, responses
+from tests.loopback.scripts import BIG, RIGHT, answering, checked, guesser, text
+from tests.loopback.wire import Answer
 from tests.scripts import QUESTION
 
 THOUGHT = "A private thought."

@@ -10,9 +10,9 @@ import pytest
 from semvol_guard import guard, watch
 from semvol_guard.engine import drivers
 from semvol_guard.providers import health
-from tests.providers import clients
-from tests.providers.clients import anthropic, ollama, openai
-from tests.providers.scripts import (
+from tests.loopback import clients
+from tests.loopback.clients import anthropic, ollama, openai
+from tests.loopback.scripts import (
     BIG,
     RIGHT,
     achecked,
@@ -25,7 +25,7 @@ from tests.providers.scripts import (
     text,
     wait_until,
 )
-from tests.providers.server import (
+from tests.loopback.server import (
     CUT,
     CUT_CLEANLY,
     EMPTY,
@@ -35,7 +35,7 @@ from tests.providers.server import (
     TRUNCATED,
     Fault,
 )
-from tests.providers.wire import Answer
+from tests.loopback.wire import Answer
 from tests.scripts import FIRST, PASSAGE, QUESTION
 
 FAULTS = {

@@ -8,9 +8,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 from semvol_guard import guard
 from semvol_guard.routing.prompts import quoted_question
-from tests.providers import clients
-from tests.providers.scripts import BIG, achecked, checked, is_rewrite
-from tests.providers.server import CUT, CUT_CLEANLY, EMPTY, RATE_LIMIT, SERVER_ERROR, TRUNCATED
+from tests.loopback import clients
+from tests.loopback.scripts import BIG, achecked, checked, is_rewrite
+from tests.loopback.server import CUT, CUT_CLEANLY, EMPTY, RATE_LIMIT, SERVER_ERROR, TRUNCATED
 from tests.scripts import GUESSES
 
 REQUESTS = 1000

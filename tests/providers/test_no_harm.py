@@ -14,8 +14,8 @@ from semvol_guard.langchain._calls.bare_model import Leaf
 from semvol_guard.langchain._calls.request import build_request
 from semvol_guard.providers import health
 from semvol_guard.providers.retries import Patience
-from tests.providers import clients
-from tests.providers.clients import (
+from tests.loopback import clients
+from tests.loopback.clients import (
     anthropic,
     azure,
     bedrock,
@@ -29,7 +29,7 @@ from tests.providers.clients import (
     openai_like,
     responses,
 )
-from tests.providers.scripts import (
+from tests.loopback.scripts import (
     BIG,
     RIGHT,
     achecked,
@@ -41,7 +41,7 @@ from tests.providers.scripts import (
     samples,
     wait_until,
 )
-from tests.providers.server import BLOCKED, HANG, RATE_LIMIT, SERVER_ERROR, TRUNCATED, Fault
+from tests.loopback.server import BLOCKED, HANG, RATE_LIMIT, SERVER_ERROR, TRUNCATED, Fault
 from tests.scripts import FIRST, QUESTION
 
 NEWER = [*clients.CLOUDS, llama_gemini, llama_converse]

@@ -7,8 +7,8 @@ from llama_index.core.llms import ChatMessage
 
 from semvol_guard import guard, watch
 from semvol_guard.engine import drivers
-from tests.providers import clients
-from tests.providers.scripts import (
+from tests.loopback import clients
+from tests.loopback.scripts import (
     BIG,
     RIGHT,
     await_until,
@@ -18,7 +18,7 @@ from tests.providers.scripts import (
     samples,
     wait_until,
 )
-from tests.providers.server import (
+from tests.loopback.server import (
     CUT,
     HANG,
     RATE_LIMIT,

@@ -4,7 +4,7 @@ import pytest
 from langchain_huggingface import ChatHuggingFace, HuggingFacePipeline
 
 from semvol_guard import guard
-from tests.providers.scripts import checked, text
+from tests.loopback.scripts import checked, text
 
 pytestmark = pytest.mark.live
 

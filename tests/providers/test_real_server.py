@@ -13,8 +13,8 @@ import pytest
 from pydantic import BaseModel
 
 from semvol_guard import guard, watch
-from tests.providers import clients
-from tests.providers.scripts import achecked, checked
+from tests.loopback import clients
+from tests.loopback.scripts import achecked, checked
 
 pytestmark = pytest.mark.live
 
@@ -25,7 +25,7 @@ SETTINGS = {"temperature": 0, "max_tokens": 12}
 @pytest.fixture(scope="module")
 def llama(tmp_path_factory):
     log = tmp_path_factory.mktemp("llama") / "log"
-    command = [sys.executable, str(Path(__file__).with_name("llama_server.py"))]
+    command = [sys.executable, str(Path(__file__).parents[1] / "loopback/llama_server.py")]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with log.open("w") as errors, subprocess.Popen(command, stderr=errors, **pipes) as process:
         try:

@@ -18,8 +18,8 @@ from semvol_guard.llamaindex._calls import messages as llamaindex_messages
 from semvol_guard.llamaindex._calls.model import LlamaIndexModel
 from semvol_guard.routing.ledger import Ledger
 from tests.conformance.entries_llamaindex import query_engine
-from tests.providers import clients
-from tests.providers.clients import (
+from tests.loopback import clients
+from tests.loopback.clients import (
     anthropic,
     bedrock,
     completions,
@@ -34,7 +34,7 @@ from tests.providers.clients import (
     openai_like,
     responses,
 )
-from tests.providers.scripts import BIG, RIGHT, answering, asked, checked, guesser, is_review
+from tests.loopback.scripts import BIG, RIGHT, answering, asked, checked, guesser, is_review
 from tests.scripts import FIRST, PASSAGE, QUESTION
 
 PIXEL = (

@@ -3,9 +3,9 @@
 import pytest
 from langchain_core.messages import AIMessage, HumanMessage, ToolMessage
 
-from tests.providers import clients
-from tests.providers.server import CUT, ProviderServer
-from tests.providers.wire import Answer
+from tests.loopback import clients
+from tests.loopback.server import CUT, ProviderServer
+from tests.loopback.wire import Answer
 
 CALL = {"name": "look_up", "args": {"name": "Lumen"}, "id": "call_1"}
 CACHED = {"type": "text", "text": "Hi", "cache_control": {"type": "ephemeral"}}

@@ -7,8 +7,8 @@ from langchain_core.callbacks import UsageMetadataCallbackHandler, get_usage_met
 from ollama import Options
 
 from semvol_guard import guard
-from tests.providers import clients
-from tests.providers.clients import (
+from tests.loopback import clients
+from tests.loopback.clients import (
     anthropic,
     azure,
     bedrock,
@@ -21,9 +21,9 @@ from tests.providers.clients import (
     openai,
     responses,
 )
-from tests.providers.scripts import BIG, RIGHT, achecked, answering, checked, guesser, samples, text
-from tests.providers.server import Fault, ignores_n, rejects_n, rejects_temperature
-from tests.providers.wire import Answer
+from tests.loopback.scripts import BIG, RIGHT, achecked, answering, checked, guesser, samples, text
+from tests.loopback.server import Fault, ignores_n, rejects_n, rejects_temperature
+from tests.loopback.wire import Answer
 from tests.scripts import FIRST, GUESSES, QUESTION
 
 THINKING = {"type": "enabled", "budget_tokens": 1024}

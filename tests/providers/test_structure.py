@@ -4,10 +4,10 @@ import pytest
 from pydantic import BaseModel
 
 from semvol_guard import UncertainAnswer, guard, watch
-from tests.providers import clients
-from tests.providers.clients import anthropic, ollama, openai, responses
-from tests.providers.scripts import BIG, RIGHT, achecked, checked, guesser
-from tests.providers.wire import Answer
+from tests.loopback import clients
+from tests.loopback.clients import anthropic, ollama, openai, responses
+from tests.loopback.scripts import BIG, RIGHT, achecked, checked, guesser
+from tests.loopback.wire import Answer
 from tests.scripts import FIRST, PASSAGE, QUESTION
 
 ASKED = f"{QUESTION} Reply in JSON."

@@ -5,8 +5,8 @@ import struct
 import zlib
 from urllib.parse import unquote
 
-from tests.providers import anthropic_api
-from tests.providers.wire import new_id, only, pieces, require, snake_case
+from tests.loopback import anthropic_api
+from tests.loopback.wire import new_id, only, pieces, require, snake_case
 
 _FIELDS = (
     "messages system inferenceConfig toolConfig additionalModelRequestFields guardrailConfig "

@@ -5,7 +5,7 @@ Ollama itself ignores unknown fields. They are refused here, so that a test sees
 
 import json
 
-from tests.providers.wire import only, pieces, require
+from tests.loopback.wire import only, pieces, require
 
 _FIELDS = "model stream options format keep_alive think logprobs top_logprobs"
 _OPTIONS = (

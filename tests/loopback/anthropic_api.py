@@ -3,7 +3,7 @@
 import json
 import re
 
-from tests.providers.wire import event, new_id, only, pieces, require, text_of
+from tests.loopback.wire import event, new_id, only, pieces, require, text_of
 
 SIGNATURE = "signed-by-this-server"
 

@@ -3,7 +3,7 @@
 import json
 import re
 
-from tests.providers.wire import event, new_id, only, pieces, require, text_of
+from tests.loopback.wire import event, new_id, only, pieces, require, text_of
 
 _SHARED = "model stream stream_options temperature top_p user"
 _SAMPLING = "frequency_penalty presence_penalty logit_bias logprobs max_tokens n seed stop"

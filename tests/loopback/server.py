@@ -19,8 +19,8 @@ import time
 from dataclasses import dataclass, replace
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
-from tests.providers import anthropic_api, bedrock_api, gemini_api, ollama_api, openai_api
-from tests.providers.wire import Answer, Received, Rejected, count_tokens
+from tests.loopback import anthropic_api, bedrock_api, gemini_api, ollama_api, openai_api
+from tests.loopback.wire import Answer, Received, Rejected, count_tokens
 
 # By how the path ends.
 _PROTOCOLS = {

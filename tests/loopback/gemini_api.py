@@ -3,7 +3,7 @@
 import json
 import re
 
-from tests.providers.wire import event, only, pieces, require, snake_case
+from tests.loopback.wire import event, only, pieces, require, snake_case
 
 _FIELDS = (
     "contents systemInstruction generationConfig tools toolConfig safetySettings cachedContent"
