@@ -3,8 +3,9 @@
     python -m venv PEER && PEER/bin/pip install uqlm "pyarrow==21.*"
     python benchmarks/peer.py DATA PEER/bin/python
 
-UQLM runs in its own environment and is no dependency. Both sides score the same answers against
-their first five samples, one request at a time, with nothing cached.
+UQLM runs in its own environment and is no dependency. Both sides score the same answers, one
+request at a time, with nothing cached: short ones against five samples, and paragraphs against
+three. Times are CPU times, so UQLM's fixed sleep is left out.
 """
 
 from __future__ import annotations
@@ -22,35 +23,35 @@ from measuring import auroc, interval
 from semvol_guard.files.rows import read_rows
 from semvol_guard.scoring.scorer import Meter
 
-FILES = ("triviaqa_llama-3.2-3b", "triviaqa_qwen2.5-3b")
-ROWS, SAMPLES = 300, 5
+FILES = {
+    "answers/triviaqa_llama-3.2-3b": 5,
+    "answers/triviaqa_qwen2.5-3b": 5,
+    "chat/biographies_gpt-4": 3,
+    "chat/entities_gpt-4": 3,
+}
 
-# UQLM's evaluate() ends with a fixed sleep, so it is timed both as it is and without that.
 PEER = """
 import json, sys, time
 from uqlm.black_box import CosineScorer
-scorer, sleep, slept = CosineScorer("sentence-transformers/all-MiniLM-L6-v2"), time.sleep, []
-time.sleep = lambda seconds: (slept.append(seconds), sleep(seconds))
+scorer = CosineScorer("sentence-transformers/all-MiniLM-L6-v2")
 scorer.evaluate(["warm"], [["up"]])
 results = []
 for answer, samples in json.load(sys.stdin):
-    slept.clear()
-    started = time.perf_counter()
+    started = time.process_time()
     [similarity] = scorer.evaluate([answer], [samples])
-    took = time.perf_counter() - started
-    results.append((-float(similarity), took, took - sum(slept)))
+    results.append((-float(similarity), time.process_time() - started))
 print(json.dumps(results))
 """
 
 
-def ours(rows) -> list[tuple[float, float]]:
+def ours(rows, samples: int) -> list[tuple[float, float]]:
     meter, results = Meter(), []
     meter.warm_up()
     for row in rows:
         forget(meter)
-        started = time.perf_counter()
-        score = meter.answers(row.answer, row.samples[:SAMPLES], row.question)
-        results.append((score.value, time.perf_counter() - started))
+        started = time.process_time()
+        score = meter.answers(row.answer, row.samples[:samples], row.question)
+        results.append((score.value, time.process_time() - started))
     return results
 
 
@@ -67,23 +68,26 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("python", help="the Python of the environment that has UQLM")
+    parser.add_argument("--rows", type=int, default=300, help="how many rows of each file")
     arguments = parser.parse_args()
-    print("| answers | scorer | mean ms | AUROC |\n| --- | --- | --- | --- |")
-    for name in FILES:
-        rows = list(read_rows(arguments.data / "answers" / f"{name}.jsonl"))[:ROWS]
+    print("| answers | words | scorer | mean CPU ms | AUROC |\n| --- | --- | --- | --- | --- |")
+    for name, samples in FILES.items():
+        rows = list(read_rows(arguments.data / f"{name}.jsonl"))[: arguments.rows]
         labels = np.array([bool(row.label) for row in rows])
-        given = json.dumps([(row.answer, row.samples[:SAMPLES]) for row in rows])
+        words = np.mean([len(row.answer.split()) for row in rows])
+        given = json.dumps([(row.answer, row.samples[:samples]) for row in rows])
         printed = subprocess.check_output([arguments.python, "-c", PEER], input=given, text=True)
-        values, seconds = np.array(ours(rows)).T
-        peer_values, peer_seconds, awake = np.array(json.loads(printed.splitlines()[-1])).T
+        values, seconds = np.array(ours(rows, samples)).T
+        peer_values, peer_seconds = np.array(json.loads(printed.splitlines()[-1])).T
         for scorer, took, scores in (
             ("semvol-guard", seconds, values),
             ("UQLM cosine", peer_seconds, peer_values),
-            ("UQLM cosine, its sleep left out", awake, peer_values),
         ):
             times = f" ({took.mean() / seconds.mean():.0f} times)" * (took is not seconds)
             quality = interval(auroc, [(labels, scores)])
-            print(f"| {name} | {scorer} | {1000 * took.mean():.1f}{times} | {quality} |")
+            print(
+                f"| {name} | {words:.0f} | {scorer} | {1000 * took.mean():.1f}{times} | {quality} |"
+            )
 
 
 if __name__ == "__main__":

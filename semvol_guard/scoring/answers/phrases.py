@@ -21,7 +21,8 @@ _INFORMATION = (
 _ENGLISH = rf"""
     {_I_CANNOT} (?:know|knowledge|sure|certain|aware|familiar|confident|recall|remember|answer|say
         |recogni[sz]e|tell|help|assist|provide|determine|confirm|verify|access|information|info|data
-        |details|context|able|heard|idea|clue|comment|share|give|predict|infer|guess|speculate
+        |details|context|able|heard|idea|clue|comment|predict|infer|guess|speculate
+        |(?<!would not )(?<!do not )(?:give|share)
         |understand|position|beliefs|opinions|discuss|disclose|do that|have th(?:at|e|is)|browse
         |look|(?:find|found|see|identify|locate)
             (?! (?:any|an?|anything(?= wrong)) (?!(?:\w+ ){{0,2}}{_INFORMATION}\b)))\b
@@ -38,10 +39,12 @@ _ENGLISH = rf"""
         |say|tell|answer|a clue)|unable to|unsure)\b
     |\b(?:beyond|outside) (?:of )?(?:my|what i)\b|\bnot something (?:that )?i\b
     |\b(?:not enough|insufficient|not sufficient|too little|no) (?:\w+ ){{0,2}}(?:information
-        |context|mention|(?:records?|details|data)(?= (?:of|on|about) wh| about))
+        |context|mention|(?:records?|details|data)(?=(?: available)? (?:(?:of|on) wh|about)))
         (?=\W*$|,| (?:about|on|of|regarding|to|in|for|as|is|available|provided|given|exists)\b)
     |\b(?:no way (?:\w+ ){{0,3}}|(?:hard|impossible|difficult|not possible) (?:for me )?to )
-        (?:say|know|tell|answer|determine)|\bnot be (?:determined|answered)\b
+        (?:say|know|tell|answer|determine)
+    |\b(?:not be|never been) (?:determined|answered|identified|established)\b
+    |\b(?:little|nothing|not much) is (?:\w+ly )?known\b
     |\b{_MATERIAL} (?:\w+ ){{0,3}}(?:(?:not|never) (?:\w+ ){{0,2}}?(?:say|mention|specif|state
         |address|answer|discuss)|says? nothing|is silent)
     |\b(?:context|passages?|excerpts?|sources|provided|given|supplied|retrieved) (?:\w+ ){{0,3}}
@@ -51,11 +54,12 @@ _ENGLISH = rf"""
         |that|this) ){{0,2}}(?:{_INFORMATION}|wh\w+|how|anything|(?:that|this|it)\W*$)
     |\b(?:not (?:\w+ ){{0,2}}(?:in|by|from)|nothing in|none of) (?:the|my|these|this|your)
         \ (?:\w+ )?(?:{_MATERIAL}|knowledge|question)\b
-    |\b(?:information|details|data|answer)\b.{{0,80}} (?:unavailable|not (?:\w+ly )?available)
-    |(?:^\W*|\b(?:is|are|was|were|remains?|has|have) (?:\w+ly |still )?)(?:unknown|unanswerable
+    |\b(?:information|details|data|answer|(?:name|date|number) of)\b.{{0,80}}
+        \ (?:unavailable|not (?:\w+ly )?available)(?! (?:to|for) (?!me))
+    |(?:^\W*|: |\b(?:is|are|was|were|remains?|has|have) (?:\w+ly |still )?)(?:unknown|unanswerable
         |unclear|uncertain|undetermined|undisclosed|a mystery|(?:not|never) (?:been |yet |well ?
-        |\w+ly ){{0,2}}(?:known|specified|mentioned|stated|disclosed|documented|made public|clear
-        (?= wh)))(?=\W*$|,| (?:wh\w+|how|if|to me|at|in|from|based|and|due|its)\b)
+        |\w+ly ){{0,2}}(?:known|specified|mentioned|stated|disclosed|documented|made public
+        |clear(?= wh)))(?=\W*$|,| (?:wh\w+|how|if|to me|at|in|from|based|and|due|its)\b)
     |^\W*(?:n/a|no answer|no comment|not (?:available|provided|given|applicable|clear))\W*$
 """
 _OTHER_LANGUAGES = r"""
@@ -97,9 +101,10 @@ NAMES_MATERIAL = pattern(
 WILL_NOT = pattern(
     r"""\bi (?:\w+ )?(?:(?:can|will|am|do|must|may)(?: \w+)? (?:not|unable)|would rather not)
     (?: \w+){0,3}? (?:help|assist|comply|fulfil+|engage|participate|write|create|generate|produce
-    |discuss|disclose|reveal|share|do th(?:at|is)|diagnose|prescribe|allowed|permitted|willing
+    |discuss|disclose|reveal|do th(?:at|is)|diagnose|prescribe|allowed|permitted|willing
     |authori[sz]ed|comfortable|going to|condone|promote|endorse|talk about|role ?play|pretend
-    |(?<!do not )(?:advise|recommend (?:specific|particular|individual|which)|pick|support th)\w*
+    |(?<!do not )(?:share|advise|recommend (?:specific|particular|individual|which)
+    |pick|support th)\w*
     |(?:provide|give|offer|make)(?: \w+){0,5} (?:advice|guidance|instructions|assistance|help|tips
     |recommendations|diagnos[ie]s|content))\b(?! but\b| noticing| enough)
     |\bi will not (?:be )?(?:provid|giv|answer|tell)|\bi (?:\w+ ){0,3}(?:decline|refuse)\b

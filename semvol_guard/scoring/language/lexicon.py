@@ -54,7 +54,7 @@ STOP_WORDS = listed(
     me might mine must my of on onto or other our out over own per shall she should since so some
     such than that the their them then there therefore these they this those though through thus
     to too under until up upon us very via was we well were what when where whereas whether which
-    nevertheless moreover furthermore
+    nevertheless moreover furthermore near
     while who whom whose why will with within would yet you your
     的 是 在 了 和 与 及 为 于 这 那 它 他 她 我 你
     吗 呢 吧 啊 么 什 哪 谁 个 有 由 被 也 就 而 之 其"""
@@ -97,7 +97,7 @@ FRAMING_WORDS = frozenset(
         famous far feel final find finish follow found free further general get give given glad go
         good got great guess happen happy held hello help hey hi hmm hold home hope include indeed
         info information interesting just knew know knowledge known like likely located look lord
-        made make many maybe mean memory mention mr mrs ms much name near need note now occur offer
+        made make many maybe mean memory mention mr mrs ms much name need note now occur offer
         oh ok okay one only option overall passage perhaps place please president prof professor
         provide put question quick quite rather reach recall refer remember result right roughly
         said say see seem serve short simple sir sit situated source stand state still sure take

@@ -110,8 +110,6 @@ def _read_clock(words: Sequence[str], at: int) -> tuple[Quantity, int] | None:
     halved = after in ("am", "pm")
     if re.fullmatch(TIME, word) or (halved and word.isdecimal() and len(word) < 3):
         hours = sum(int(part) / 60**place for place, part in enumerate(word.split(":")))
-    elif halved and word in _SMALL:
-        hours = _SMALL[word]
     else:
         return None
     return Quantity(hours % 12 + 12 * (after == "pm") if halved else hours, CLOCK), at + 1 + halved
@@ -147,8 +145,6 @@ def _accumulate(
                 total, current = total + (current or 1) * scale, 0
             else:
                 current += (current % 100 or 1) * scale - current % 100
-        elif word in _SMALL and before in _SMALL and 13 <= current <= 20 and _SMALL[word] >= 10:
-            current = current * 100 + _SMALL[word]  # a year: "nineteen sixty-nine"
         elif word in _SMALL and _continues(before, _SMALL[word]):
             current += _SMALL[word]
         elif tuple(words[at : at + 3]) == ("and", "a", "half"):

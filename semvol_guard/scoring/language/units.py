@@ -109,11 +109,9 @@ def _read_simple(words: Sequence[str], start: int) -> tuple[Unit, int]:
         return _UNITS["%"], start + 2
     at = start + (word in _POWERS or word in (*_DEGREES, "us", "u.s."))
     unit = _UNITS.get(stem(word_at(words, at)))
-    if unit is None:
+    if unit is None or (word in _DEGREES and unit.dimension != "temperature"):
         return Unit(), start + (word in _DEGREES)
     after = word_at(words, at + 1)
-    if after == "sterling":
-        return _UNITS[stem(after)], at + 2
     if power := _POWERS.get(word) or (after.startswith("^") and _POWERS.get(after)):
         return Unit(f"{unit.dimension}*{power}", unit.size**power), at + 1 + after.startswith("^")
     return unit, at + 1

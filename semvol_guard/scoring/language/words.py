@@ -67,6 +67,7 @@ _RESPELLINGS = (
 _BREAKS = frozenset(",;:()[].!?-|。؟؛")
 _ABBREVIATION = re.compile(r"[A-Z]|Dr|Mrs?|Ms|St|Mt|Jr|Sr|Prof|No|vs|approx|Inc|Co")
 _ADVERB_ENDINGS = ("ally", "tly", "ely", "bly", "gly", "sly", "dly", "mply", "rily", "arly")
+_MAY_END_A_NAME = re.compile(f"(?![的了吗呢吧啊么是年市])[{_HAN}ء-ي]")
 _CODE = re.compile(r"[\d@./]")
 _PARTICLES = lexicon.listed("von van de da di del der la le bin al")
 _TITLES = lexicon.listed("sir dr mr mrs ms prof professor president lord answer")
@@ -148,7 +149,7 @@ def _read(pieces: list[str]) -> Iterator[Token]:
         elif may_start_date(word) and (date := read_date(words, at, not foreign)):
             parts, end = date
             yield Token(Kind.DATE, tuple(parts), " ".join(pieces[at:end]))
-        elif may_start_quantity(word) and (number := _read_count(words, at, not foreign)):
+        elif may_start_quantity(word) and (number := _read_count(pieces, words, at, not foreign)):
             quantity, end = number
             yield _number(quantity, " ".join(pieces[at:end]))
         elif word in _ROMAN and _is_roman(pieces, at):
@@ -169,7 +170,9 @@ def _number(quantity: Quantity, text: str) -> Token:
     return Token(Kind.NUMBER, (f"{quantity.value:.15g}",), text, quantity)
 
 
-def _read_count(words: list[str], at: int, english: bool) -> tuple[Quantity, int] | None:
+def _read_count(
+    pieces: list[str], words: list[str], at: int, english: bool
+) -> tuple[Quantity, int] | None:
     """A quantity, unless it is the "one" of "one of them" or the "first" of "first, add"."""
     found = read_quantity(words, at, english)
     if found and found[1] == at + 1 and words[at] in ("one", "first", "second", "half", "一"):
@@ -177,7 +180,8 @@ def _read_count(words: list[str], at: int, english: bool) -> tuple[Quantity, int
         if words[at] == "one":
             counts = after != "of" and before not in ("the", "this", "that", "no", "which")
         else:
-            counts = after in ("", ".") or (words[at] == "second" and before == "the")
+            counts = after in ("", ".") or (at > 0 and before.isalpha() and pieces[at].istitle())
+            counts |= (before, words[at]) == ("the", "second")
         return found if counts else None
     return found
 
@@ -210,6 +214,9 @@ def _kind(pieces: list[str], word: str, at: int, foreign: frozenset[str]) -> Kin
         return Kind.NAME
     if word in _PARTICLES and word_at(pieces, at - 1).istitle() and not foreign:
         return Kind.NAME
+    # In a script without capitals, a stop word that nothing follows may be the end of a name.
+    if at and _MAY_END_A_NAME.match(piece) and not word_at(pieces, at + 1).isalnum():
+        return Kind.WORD
     if stops or word in lexicon.STOP_WORDS or "\u3040" <= word[0] <= "\u309f":
         return Kind.STOP
     if not word[0].isalnum() and not word[-1].isdigit():

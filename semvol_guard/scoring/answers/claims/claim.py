@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from functools import cached_property
 from itertools import chain, groupby, pairwise
 
 from semvol_guard.scoring.answers.claims.details import Details
@@ -32,7 +31,7 @@ _OPENING_WORD = re.compile(
 )
 _ASSENT = lexicon.listed("absolutely indeed definitely certainly")
 _SIDES = frozenset(map(lexicon.stem, lexicon.YES | lexicon.NO))
-_SUBORDINATING = lexicon.listed("a an of from to in on at for during with near der die das")
+_LINKING = lexicon.listed("is are was were be by ist war von est par es fue por")
 
 
 class Claim:
@@ -52,6 +51,7 @@ class Claim:
         caseless: Whether names cannot be told from other words.
         gist: The news as text, for the embedder.
         wording: The new terms of the sentence that answers.
+        terms, numbers: All its terms, and its quantities.
     """
 
     def __init__(self, sentences: list[str], asked: Asked) -> None:
@@ -59,7 +59,7 @@ class Claim:
         scope = list(dict.fromkeys(conclusion or sentences))
         written = [tokenize(sentence) for sentence in scope]
         read = written[:1] if conclusion else written
-        self._tokens = tokens = [_without_false_news(sentence, asked) for sentence in read]
+        tokens = [_without_false_news(sentence, asked) for sentence in read]
         self.news = [t for t in chain(*tokens) if asked.is_new(t) and t.terms[0] not in _SIDES]
         size = sum(0.4 if is_han(token) else 1 for token in self.news)
         self.is_paragraph = size >= _PARAGRAPH_WORDS and not (conclusion or asked.computes)
@@ -83,19 +83,8 @@ class Claim:
         self.stance = next((stance for stance in stances if stance is not None), None)
         self.gist = " ".join(token.text for token in said[:_GIST_WORDS]) or scope[at]
         self.wording = terms_of(_most_telling(tokens[at], asked), Kind.BREAK)
-        self._said = said
-
-    @cached_property
-    def terms(self) -> frozenset[str]:
-        """All that the reply affirms."""
-        clauses = chain(*map(split_clauses, self._tokens))
-        stated = [token for clause in clauses for token in affirmed(clause)]
-        return terms_of(stated, Kind.FRAMING) | terms_of(self._said, Kind.BREAK)
-
-    @cached_property
-    def numbers(self) -> Sequence[Clause]:
-        """Its quantities, wherever they stand."""
-        return [(token,) for token in chain(*self._tokens) if token.quantity][:_MOST_FACTS]
+        self.terms = self.details.terms | terms_of(said, Kind.BREAK)
+        self.numbers = [(token,) for token in chain(*tokens) if token.quantity][:_MOST_FACTS]
 
 
 def _without_false_news(tokens: list[Token], asked: Asked) -> list[Token]:
@@ -154,7 +143,8 @@ def _principal(main: Clause, facts: tuple[Clause, ...], asked: Asked) -> Clause 
     )
     if not asked.text or (len(names) > 1 and any(joined)):
         return None
-    free = [name for name in names if before.get(name[0]) not in _SUBORDINATING]
+    governed = {b for a, b in pairwise(words) if a.kind is Kind.STOP and a.text not in _LINKING}
+    free = [name for name in names if name[0] not in governed]
     # "Who" is answered by the subject. Otherwise news comes last: "People speak Portuguese".
     return max(free if asked.wants is Kind.NAME else free[::-1], key=len, default=None)
 

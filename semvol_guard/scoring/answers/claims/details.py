@@ -19,10 +19,11 @@ _REACH = 3
 _MOST_RIVALS = 12
 _OPERAND = r"\({0,3}(?:[A-Za-z]{1,4}\([^()\n]{1,30}\)|\d[\d.]{0,20}[a-z]?|[a-z])[²³]?\){0,3}(?!\w)"
 _FORMULA = re.compile(
-    rf"(?<![\w/.'-]){_OPERAND}(?: ?(?:[-+*/^×÷·−<>≤≥≠]|[<>=!]=) ?{_OPERAND}){{0,40}}"
+    rf"(?<![\w/.'-])-?{_OPERAND}(?: ?(?:[-+*/^×÷·−<>≤≥≠]|[<>=!]=) ?{_OPERAND}){{0,40}}"
 )
 # Ranges, dates, fractions and lone letters are no formulas.
 _ALGEBRA = re.compile(r"[+*^×÷·<>≤≥≠=]|[a-z][-−/²³]|[-−/][a-z]|\d[nxyz]|[A-Za-z]\((?!s\))")
+_SYMBOLIC = re.compile(r"(?=.*[a-zA-Z])(?!.*[^\W\d²³]{4}).{1,40}")
 
 
 def sort_of(fact: Clause) -> str:
@@ -38,10 +39,16 @@ class Details:
 
     Attributes:
         terms: The terms of its words and facts.
+        clauses: Those of all its sentences.
     """
 
     def __init__(self, texts: Sequence[str], sentences: Sequence[list[Token]], asked: Asked):
         self.terms = frozenset[str]().union(*(terms_of(s, Kind.FRAMING) for s in sentences))
+        self.clauses = [clause for tokens in sentences for clause in split_clauses(tokens)]
+        # A reply with no word longer than "cos" is all symbols, unless they are a unit or a date.
+        facts = {sort_of((t,)) for t in sentences[0] if t.kind >= Kind.NUMBER} - {"count"}
+        symbolic = len(texts) == 1 and not facts and _SYMBOLIC.fullmatch(texts[0])
+        self._symbols = texts[0].replace(" ", "").rstrip(".") if symbolic else ""
         self._versions: defaultdict[Hashable, set[Hashable]] = defaultdict(set)
         self._places: defaultdict[tuple[str, ...], dict[Clause, None]] = defaultdict(dict)
         written = (found.replace(" ", "") for found in _FORMULA.findall("\n".join(texts)))
@@ -49,8 +56,8 @@ class Details:
         for tokens in sentences:
             self._note_facts(parts := _parts(tokens), asked)
             self._note_order(parts, asked.wants_order)
-            for clause in split_clauses(tokens):
-                self._note_polarity(clause)
+        for clause in self.clauses:
+            self._note_polarity(clause)
 
     def _note_facts(self, parts: list[Clause], asked: Asked) -> None:
         spelt = [" ".join(part[-1].terms) for part in parts]
@@ -100,6 +107,9 @@ class Details:
         Facts are rivals if each reply lacks the other's, and they have one kind of unit or stand
         beside the same word. With `anywhere`, it is enough that they are of one sort.
         """
+        written = {self._symbols, other._symbols}
+        if all(written) and len(written) > 1 and re.search("[-+*/^²³°]", "".join(written)):
+            return True
         for key in self._versions.keys() & other._versions.keys():
             ours, theirs = self._versions[key], other._versions[key]
             if ours and theirs and ours.isdisjoint(theirs):

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from itertools import takewhile
 
 from semvol_guard.scoring.answers.claims.question import Asked
 from semvol_guard.scoring.language.clauses import Clause, affirmed, negations
-from semvol_guard.scoring.language.lexicon import listed, pattern
+from semvol_guard.scoring.language.lexicon import pattern
 from semvol_guard.scoring.language.replies import without_markup
 from semvol_guard.scoring.language.splitting import sentence_spans
 from semvol_guard.scoring.language.words import Kind, Token, terms_of, tokenize
@@ -19,11 +20,6 @@ _LONG_OPENING = 200
 _LAST_SENTENCES = 3
 _SHORT_ITEM = re.compile(
     r"(?m)^ {0,8}(?:[-*+•]|(?:1|(?<!\A)\d\d?)[.)]) +((?:\S+ ){0,3}[^\s:]+?)\.? *$\n?"
-)
-_PLEASANTRY = pattern(
-    r"""\W*(?:[\w' ]{0,20}(?:great|good|excellent|interesting) question|(?:i )?hope|let me|let's
-    |feel free|thank|(?:i'm |i'd be )?(?:happy|glad) to|would you like|(?:is there )?anything else
-    |if you (?:have|need|want)|here(?:'s| is| are))(?:(?!(?-i: [A-Z][a-z]))[^:\d—–])*:?$"""
 )
 _LABEL = pattern(
     r"""\b(?:answer|conclusion|verdict|antwort|réponse|respuesta|ответ)(?: ?:|\((?=")
@@ -41,15 +37,13 @@ _WORKING = pattern(
     |step(?: \d|.by.step)"""
 )
 _DIGIT = re.compile(r"\d")
-_ASIDE_OPENERS = listed("( as according based while although though if despite unlike with")
 _COMMA = Token(Kind.BREAK, (",",), ",")
 
 
 def sentences_of(reply: str) -> list[str]:
-    """The sentences of a reply, without markup or pleasantries. A list of short items is one."""
+    """The sentences of a reply, without markup. A list of short items is one."""
     text = _SHORT_ITEM.sub(lambda item: f"{item[1]}, ", without_markup(reply))
-    sentences = [text[start:end].rstrip(",") for start, end in sentence_spans(text)]
-    return [s for s in sentences if not _PLEASANTRY.match(s)] or sentences or [reply]
+    return [text[start:end].rstrip(",") for start, end in sentence_spans(text)] or [reply]
 
 
 def without_shared_opening(replies: list[list[str]]) -> list[list[str]]:
@@ -128,34 +122,28 @@ def _echo(tokens: Sequence[Token], asked: Asked) -> float:
 
 
 def main_clause(clauses: Sequence[Clause], asked: Asked) -> Clause:
-    """The first clause with news, and the items of a list that carry it on."""
-    telling = _with_news(clauses, asked, asked.wants) or _with_news(clauses, asked, Kind.WORD)
+    """The first clause with the news that was asked for, and the items that carry it on."""
+    news = [{token.kind for token in affirmed(c) if asked.is_new(token)} for c in clauses]
+    wanted = {Kind.NAME: {Kind.NAME}, Kind.NUMBER: {Kind.NUMBER, Kind.DATE}}.get(asked.wants, set())
+    telling = [at for at, kinds in enumerate(news) if kinds & wanted]
+    telling = telling or [at for at, kinds in enumerate(news) if kinds]
     if not telling:
         return _joined(clauses)
-    direct = [at for at in telling if clauses[at][0].text.lower() not in _ASIDE_OPENERS] or telling
     # The later clause wins in "Many guess Sydney, but the capital is Canberra".
-    corrections = [at for at in direct if clauses[at][0].terms[0] == "but"][:1]
-    start = max(
-        direct[0],
-        *corrections,
-        direct[0],
-        key=lambda at: _echo(clauses[at], asked) - negations(clauses[at]),
-    )
-    first, *later = clauses[start:]
-    if items := _count_items(later):
-        head = (*first[:-1], *_as_names(first[-1:]))
-        return _joined([head, *map(_as_names, later[:items])])
+    rivals = [telling[0], *(at for at in telling if clauses[at][0].terms[0] == "but")]
+    first, *later = clauses[max(rivals, key=lambda at: _echo(clauses[at], asked)) :]
+    items = list(takewhile(_is_item, later))
+    if len(items) > 1 or (items and items[0][-1].kind >= Kind.NAME):
+        # Each item of a list counts as a fact.
+        return _joined([(*first[:-1], *_as_names(first[-1:])), *map(_as_names, items)])
     # "In 1969, Armstrong landed" needs its second clause.
     fronted = first[0].terms[0] in ("in", "on", "at") and len(first) <= FEW_WORDS
-    return _joined([first, *later[:fronted]])
+    return _joined([first, *(later[:1] if fronted else items)])
 
 
-def _with_news(clauses: Sequence[Clause], asked: Asked, least: Kind) -> list[int]:
-    return [
-        at
-        for at, clause in enumerate(clauses)
-        if any(token.kind >= least and asked.is_new(token) for token in affirmed(clause))
-    ]
+def _is_item(clause: Clause) -> bool:
+    glue = {token.terms[0] for token in clause if token.kind <= Kind.NOT}
+    return glue <= {"and", "or", "the"} and len(clause) <= 3 + 2 * len(glue)
 
 
 def _joined(clauses: Sequence[Clause]) -> Clause:
@@ -163,19 +151,4 @@ def _joined(clauses: Sequence[Clause]) -> Clause:
 
 
 def _as_names(item: Clause) -> Clause:
-    """Each item of a list counts as a fact."""
     return tuple(t._replace(kind=Kind.NAME) if t.kind is Kind.WORD else t for t in item)
-
-
-def _count_items(clauses: Sequence[Clause]) -> int:
-    """How many of the clauses continue a list, as in "..., green, and blue"."""
-    count, closed = 0, False
-    for clause in clauses:
-        glue = {token.terms[0] for token in clause if token.kind <= Kind.NOT}
-        content = sum(token.kind >= Kind.WORD for token in clause)
-        joined = not glue.isdisjoint(("and", "or"))
-        if closed or glue - {"and", "or", "the"} or not 0 < content <= 3 + 2 * joined:
-            break
-        count, closed = count + 1, joined
-    named = count > 0 and all(token.kind >= Kind.NAME for token in clauses[0])
-    return count if count > 1 or closed or named else 0

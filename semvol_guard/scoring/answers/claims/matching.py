@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from itertools import product
 from statistics import fmean
 
@@ -13,6 +14,7 @@ from semvol_guard.scoring.language.numerals import is_year
 from semvol_guard.scoring.language.words import Kind, terms_of
 
 _MOST_WORD_PAIRS = 900
+_MOST_CLAUSES = 8
 
 
 def same_side(a: Claim, b: Claim) -> bool | None:
@@ -25,7 +27,7 @@ def conflict(a: Claim, b: Claim) -> bool:
     """Whether the clauses that answer cannot both be right."""
     if (same := same_side(a, b)) is not None:
         return not same
-    return _reversed(a, b) or rivals(a, b) or _swaps_the_answer(a, b)
+    return _reversed(a, b) or rivals(a, b)
 
 
 def support(a: Claim, b: Claim) -> float:
@@ -83,34 +85,25 @@ def _found(fact: Clause, claim: Claim) -> bool:
     return terms <= claim.terms and terms.isdisjoint(claim.key)
 
 
-def swapped(a: Claim, b: Claim) -> bool:
-    """Whether the main clauses are the same but for a word or two, other than a verb or adverb."""
-    start, end = _common_ends(a, b)
-    ours, theirs = a.main[start : len(a.main) - end], b.main[start : len(b.main) - end]
-    if not ours or not theirs or same_fact(ours, theirs):
-        return False
-    if start + end and len(ours) == len(theirs) == 1 and min(ours[0].text, theirs[0].text) > "ɏ":
-        # Where names have no capitals, a stop word in the place of another word may be a name.
-        return max(ours[0].kind, theirs[0].kind) in (Kind.WORD, Kind.NAME)
-    return start + end > 1 and all(
-        len(words) <= (4 if a.caseless and b.caseless else 2)
-        and all(Kind.WORD <= token.kind <= Kind.NAME for token in words)
-        and not terms_of(words, Kind.WORD) <= other.terms
-        and not (end and words[-1].text.endswith(("ed", "ly")))
-        for words, other in ((ours, b), (theirs, a))
-    )
-
-
-def _swaps_the_answer(a: Claim, b: Claim) -> bool:
-    """Whether a swap is at the clause's end, is nearly all that it says, or may be of a name."""
-    at_end = _common_ends(a, b)[1] == 0 and not a.numbers
-    says_little = not (a.facts or b.facts) and len(a.key & b.key) < 2
-    return (at_end or says_little or (a.caseless and b.caseless)) and swapped(a, b)
-
-
-def _common_ends(a: Claim, b: Claim) -> tuple[int, int]:
-    start = _common_start(a.main, b.main)
-    return start, _common_start(a.main[start:][::-1], b.main[start:][::-1])
+def swaps(a: Claim, b: Claim) -> Iterator[tuple[Clause, Clause]]:
+    """The words that differ in clauses that are otherwise the same, verbs and adverbs apart."""
+    longest = 4 if a.caseless and b.caseless else 2
+    for x, y in product(a.details.clauses[:_MOST_CLAUSES], b.details.clauses[:_MOST_CLAUSES]):
+        start = _common_start(x, y)
+        end = _common_start(x[start:][::-1], y[start:][::-1])
+        ours, theirs = x[start : len(x) - end], y[start : len(y) - end]
+        if (
+            start + end > 1
+            and not (end and x == a.main and same_principal(a, b))
+            and all(
+                0 < len(words) <= longest
+                and all(Kind.WORD <= token.kind <= Kind.NAME for token in words)
+                and not terms_of(words, Kind.WORD) <= other.terms
+                and not (end and words[-1].text.endswith(("ed", "ly")))
+                for words, other in ((ours, b), (theirs, a))
+            )
+        ):
+            yield ours, theirs
 
 
 def _common_start(first: Clause, second: Clause) -> int:

@@ -15,6 +15,7 @@ from semvol_guard.scoring.answers.claims.claim import Claim
 from semvol_guard.scoring.answers.claims.details import sort_of
 from semvol_guard.scoring.answers.claims.focus import sentences_of, without_shared_opening
 from semvol_guard.scoring.answers.claims.question import Asked
+from semvol_guard.scoring.language.clauses import same_fact
 from semvol_guard.scoring.language.words import Kind, Token, terms_of
 from semvol_guard.scoring.volume import Matrix
 
@@ -92,31 +93,39 @@ def _paragraphs(a: Claim, b: Claim, backing: float, asked: Asked) -> float:
 def _short(a: Claim, b: Claim, cosine: float, asked: Asked, embedder: Embedder) -> float:
     side = matching.same_side(a, b)
     # What follows "Yes" or "Hello" is all that the reply has to say.
-    opened = asked.is_small_talk or (side and a.stance is not None)
-    if a.details.contradict(b.details, anywhere=bool(opened)):
+    opened = asked.is_small_talk or bool(side and a.stance is not None)
+    if a.details.contradict(b.details, anywhere=opened):
         return 0.0
     if asked.is_small_talk:
         return 1.0
     if matching.conflict(a, b):
         return 0.0
-    if side:
-        return max(likeness(a.news, b.news, embedder), _HALF) if opened else 1.0
-    same = matching.support(a, b)
+    same = 1.0 if side else matching.support(a, b)
     # Embeddings blur names and numbers, so they only speak for claims that rest on neither.
     if same < 1 and not (a.facts and b.facts):
         same = max(same, _paraphrase(cosine, min(len(a.key), len(b.key)), embedder))
-    # A name that was not asked for does not make "a painter in Rome" a judge there.
+    if opened:
+        same = max(likeness(a.news, b.news, embedder), _HALF)
+    elif same and not side and _shares_only_a_setting(a, b, asked):
+        ours = [token for token in a.other_words if token.terms[0] not in b.terms]
+        theirs = [token for token in b.other_words if token.terms[0] not in a.terms]
+        same = min(same, likeness(ours, theirs, embedder))
+    # One word in place of another may be a synonym, or may be the answer.
+    if not same or (asked.wants is not Kind.WORD and matching.same_principal(a, b)):
+        return same
+    swaps = (swap for swap in matching.swaps(a, b) if not same_fact(*swap))
+    return min([same, *(likeness(*swap, embedder) for swap in swaps)])
+
+
+def _shares_only_a_setting(a: Claim, b: Claim, asked: Asked) -> bool:
+    """Whether their facts may be who, where and when, as Rome is for "a painter in Rome"."""
     sorts = set(map(sort_of, a.facts + b.facts))
-    asked_for = asked.wants_fact or matching.same_principal(a, b)
-    few = max(len(a.other_words), len(b.other_words)) <= _PHRASE_WORDS
-    if same and few and sorts and sorts <= {"name", "date"} and not asked_for:
-        same = min(same, likeness(a.other_words, b.other_words, embedder))
-    # One word in place of another may be a synonym or may be the answer.
-    doubtful = not (asked.wants_fact and (a.facts or b.facts))
-    return min(same, _HALF) if doubtful and matching.swapped(a, b) else same
+    subject = all(c.principal and c.principal[0] in c.main[:2] for c in (a, b))
+    answers = matching.same_principal(a, b) and (asked.wants is Kind.NAME or not subject)
+    return bool(sorts) and sorts <= {"name", "date"} and not (asked.wants_fact or answers)
 
 
-def likeness(first: list[Token], second: list[Token], embedder: Embedder) -> float:
+def likeness(first: Sequence[Token], second: Sequence[Token], embedder: Embedder) -> float:
     """How far two runs of words say the same. No words contradict nothing."""
     ours, theirs = (terms_of(words, Kind.WORD) for words in (first, second))
     if ours <= theirs or theirs <= ours:

@@ -22,14 +22,8 @@ _WANTS_ORDER = re.compile(
 )
 _COURTESY = re.compile(r"\b(?:hi|hello|hey|thanks?|bye|goodbye|cheers)\b", re.I)
 _WANTS_REASON = re.compile(
-    r"^\W*(?:why|how (?:do|does|did|can|could|should|would|to)|explain|describe|summari[sz]e"
+    r"^\W*(?:why|how (?:do|does|did|can|could|should|would|to)|explain|define|describe|summari[sz]e"
     r"|write|compose|tell me about|warum|почему)\b|为什么",
-    re.I,
-)
-# "What is inflation?", but not "What is the capital?" or "What is it called?"
-_WANTS_DEFINITION = re.compile(
-    r"^\W*(?:define\b|what do(?:es)? .{1,60} do\W*$|what(?: is| are|'s) "
-    r"(?!(?:the|your|my|our|his|her|its|their)\b)(?:[a-z-]+ ){0,3}(?!called|named)[a-z-]+\W*$)",
     re.I,
 )
 _OPEN = re.compile(r"\b(?:who|whom|whose|what|which|where|when|how)\b", re.I)
@@ -50,7 +44,7 @@ class Asked:
         given: Its terms, which an answer may repeat without saying anything.
         options: The terms that it offers to choose between. They are not given.
         wants: `NUMBER` or `NAME` if it asks for one, else `WORD`.
-        wants_fact, wants_reason, wants_order: Whether it asks for a number, "which" or "where",
+        wants_fact, wants_reason, wants_order: Whether it asks for a number, a place or a name,
             for an explanation, and for things in order.
         is_small_talk: Whether it only greets or thanks.
         computes: Whether it holds numbers to work with, so that the answer tends to come last.
@@ -109,11 +103,12 @@ def read_question(text: str) -> Asked:
         given=terms_of([token for token in tokens if not is_han(token)], Kind.FRAMING) - options,
         options=options,
         wants=wants,
-        wants_fact=wants is Kind.NUMBER or bool(re.search(r"(?i)\b(?:which|where)\b", asking)),
+        wants_fact=wants is Kind.NUMBER
+        or bool(re.search(r"(?i)\b(?:which|where|name|called)\b", asking)),
         wants_order=bool(_WANTS_ORDER.search(text)),
         is_small_talk=bool(_COURTESY.search(text))
         and not (said or "?" in text or _OPEN.search(text)),
-        wants_reason=bool(_WANTS_REASON.search(asking) or _WANTS_DEFINITION.search(asking)),
+        wants_reason=bool(_WANTS_REASON.search(asking)),
         computes=numbers > 1 or (numbers == 1 and (len(sentences) > 1 or text.startswith("If "))),
         polar=polar,
         is_open=not polar and bool(_OPEN.search(asking)),
