@@ -1,4 +1,4 @@
-"""LangGraph's interrupts, by which a user's function or model pauses a run."""
+"""Lets samples repeat what LangGraph's `interrupt()` returned to the answer, without pausing."""
 
 from __future__ import annotations
 
@@ -8,11 +8,6 @@ from dataclasses import replace
 from typing import Any
 
 _SCRATCHPAD, _SEND = "__pregel_scratchpad", "__pregel_send"
-
-
-def is_interrupt(error: object) -> bool:
-    """Whether it is one of LangGraph's signals, which are control flow and no failure."""
-    return any(cls.__name__ == "GraphBubbleUp" for cls in type(error).__mro__)
 
 
 def replies_waiting() -> list[Any]:

@@ -17,8 +17,9 @@ from semvol_guard.core.functions import call_blocking, in_event_loop, resolved
 from semvol_guard.core.isolation import isolated
 from semvol_guard.core.messages import Reply
 from semvol_guard.core.model import Model
-from semvol_guard.core.steps import Ask, Failure, FirstAnswer, Operation, Steps, Work
+from semvol_guard.core.steps import Ask, Failure, FirstAnswer, Operation, Steps, Work, is_interrupt
 from semvol_guard.engine import telemetry
+from semvol_guard.engine.event_loop import take_turn
 from semvol_guard.engine.runtime import Runtime
 from semvol_guard.providers.retries import Patience, patience
 
@@ -147,7 +148,7 @@ class _Driver(Generic[T]):
         ]
         self._cancel()
         for at, (operation, result) in enumerate(zip(self._round, results, strict=True)):
-            if isinstance(result, Failure) and interrupts.is_interrupt(result.error):
+            if isinstance(result, Failure) and is_interrupt(result.error):
                 if isinstance(operation, Work) or _answering(operation):
                     raise cast(Exception, result.error)
                 results[at] = Failure(RuntimeError("it tried to pause the run"))
@@ -222,6 +223,17 @@ class SyncDriver(_Driver[T]):
 class AsyncDriver(_Driver[T]):
     """Runs model calls as tasks, and whatever would block the loop in threads."""
 
+    _turn: asyncio.Task[None]
+
+    def __enter__(self) -> Any:
+        # The first samples go behind the calls whose answers other users are waiting for.
+        self._turn = asyncio.create_task(take_turn())
+        return super().__enter__()
+
+    def __exit__(self, *_: object) -> None:
+        self._turn.cancel()
+        super().__exit__()
+
     async def finish(self, first: Reply | None = None) -> T:
         """Run the procedure to its end."""
         self._start_clock()
@@ -244,6 +256,7 @@ class AsyncDriver(_Driver[T]):
             if isinstance(operation, Ask):
                 if not self._released.done():
                     await asyncio.wrap_future(self._released)
+                await asyncio.shield(self._turn)
                 with self._runtime.slots.queue() as turn:
                     if not turn.done():
                         await asyncio.wrap_future(turn)
