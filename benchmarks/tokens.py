@@ -1,6 +1,6 @@
 """The tokens that a guard spends on fine replies, as a multiple of the unguarded ones.
 
-    python benchmarks/tokens.py DATA/chat/applications.jsonl REVIEWS.jsonl
+    python benchmarks/tokens.py DATA/chat/applications.jsonl REVIEWS.jsonl [--samples N]
 
 A scripted model plays each fine row's answer and samples, and the review that REVIEWS.jsonl holds
 (see chat.py). It has no `n`, and repeats the question when asked to rewrite it, which is the
@@ -49,6 +49,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("rows", type=Path)
     parser.add_argument("reviews", type=Path)
+    parser.add_argument("--samples", type=int, default=3, help="the guard's min_samples")
     given = parser.parse_args()
     for row in map(json.loads, given.reviews.read_text(encoding="utf-8").splitlines()):
         reviews[row["key"]] = row["reply"]
@@ -59,7 +60,8 @@ def main() -> None:
         model = Counted(row["answer"], samples=row["samples"], delay=0.01)
         context = [{"role": "system", "content": row["context"]}] if "context" in row else []
         messages = row.get("messages") or [*context, {"role": "user", "content": row["question"]}]
-        reply = guard(model, max_concurrency=1).invoke([*map(as_message, messages)])
+        guarded = guard(model, min_samples=given.samples, max_concurrency=1)
+        reply = guarded.invoke([*map(as_message, messages)])
         verdict = reply.response_metadata["semvol"]
         assert not verdict["errors"], verdict["errors"]
         calls.append(verdict["usage"]["calls"])

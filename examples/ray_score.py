@@ -3,7 +3,12 @@
     python examples/ray_score.py recording.jsonl --adaptive > scores.jsonl
 
 The file is cut into runs of lines, and a Ray task passes each to `semvol-guard score`. So the
-output is that command's, and any option not listed here goes to it.
+output is that command's, and any option not listed here goes to it. Each task loads the embedder,
+so keep the runs long. It needs `pip install "ray[data]"`, and was checked with Ray 2.61.
+
+The local cluster contacts no other host. For several machines, call `ray.init(address=...)` in
+place of `start_local_cluster`, and then `score_file`. Every node needs semvol-guard, the
+embedder's files, and the recording and any calibration at the same absolute paths.
 """
 
 from __future__ import annotations
