@@ -17,7 +17,7 @@ from tests.loopback.server import ProviderServer
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLE = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
-SHOWN = re.compile(r"^ *#> ?(.*)$", re.MULTILINE)
+SHOWN = re.compile(r"^ *# > ?(.*)$", re.MULTILINE)
 COMMANDS = [
     line for page in PAGES for line in re.findall(r"^semvol-guard .*", page.read_text(), re.M)
 ]
