@@ -15,6 +15,7 @@ from semvol_guard.scoring.answers.refusals import kind_of
 from semvol_guard.scoring.answers.structures import parsed_json
 from semvol_guard.scoring.fields import only_fields
 from semvol_guard.scoring.language.replies import without_thinking
+from semvol_guard.scoring.language.splitting import sentence_spans
 from semvol_guard.scoring.language.words import content_words
 from semvol_guard.scoring.result import Dispute, Group, ReplyKind, Score
 from semvol_guard.scoring.review import weighing
@@ -171,5 +172,5 @@ def _span_of_reply(text: str) -> tuple[int, int]:
 
 def _is_asked(answer: str, point: Point) -> bool:
     """Whether the sentence in which the point ends is a question."""
-    ends = (c for c in answer[point.span[1] - 1 :] if c in ".!?。！？؟\n")
-    return next(ends, ".") in "?？؟"
+    ends = (end for _, end in sentence_spans(answer) if end >= point.span[1])
+    return bool(re.search(r"[?？؟]\W{0,9}\Z", answer[: next(ends, len(answer))]))

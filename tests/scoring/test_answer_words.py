@@ -22,7 +22,7 @@ def test_separators_do_not_change_a_number(number):
 
 @given(st.dates(datetime.date(1100, 1, 1), datetime.date(2100, 1, 1)))
 def test_formats_do_not_change_a_date(date):
-    formats = ["%B %d, %Y", "%d %b %Y", "%m/%d/%Y", "%d.%m.%Y", "%Y年%m月%d日", "%A, %d %B %Y"]
+    formats = ["%B %d, %Y", "%d %b %Y", "%m/%d/%Y", "%d.%m.%Y", "%Y年%m月%d日"]
     assert {key_facts(date.strftime(form)) for form in formats} == {key_facts(date.isoformat())}
     assert key_facts(str(date)) != key_facts(str(date + datetime.timedelta(1)))
 
@@ -39,7 +39,6 @@ def test_formats_do_not_change_a_date(date):
         "三万五千=35k",
         "$2.48 million=$2,481,937",
         "-$50=minus 50 dollars",
-        "£5=five pounds",
         "10 km²=1,000 hectares",
         "noon=12:00",
     ],
@@ -51,6 +50,11 @@ def test_the_same_quantity(pair):
 @pytest.mark.parametrize("pair", ["5 kg=5 lb", "60 km=60 km/h", "-3=3", "8,848 m=8,849 m", "$5=€5"])
 def test_different_quantities(pair):
     assert not same(*pair.split("="))
+
+
+def test_a_weekday_is_a_fact_of_its_own():
+    assert key_facts("on 3 March") < key_facts("on Monday, 3 March")
+    assert key_facts("on Monday, 3 March") != key_facts("on Friday, 3 March")
 
 
 def test_words_are_normalised_and_facts_are_among_them():

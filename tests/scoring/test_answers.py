@@ -35,6 +35,18 @@ def test_hard_cases_whichever_text_is_served(case):
         assert replay(Meter(), answer, samples, case.question).uncertain != case.agree
 
 
+@pytest.mark.parametrize("case", read_cases("left_to_review.txt"), ids=lambda case: case.question)
+def test_agreement_that_words_do_not_show_is_never_flagged_without_asking_for_a_review(case):
+    flagged = 0
+    for start in range(len(case.texts)):
+        answer, *samples = islice(cycle(case.texts), start, start + 4)
+        compared = Meter().compare(answer, samples, case.question)
+        if Meter().unreviewed(compared).uncertain:
+            flagged += 1
+            assert compared.needs_review
+    assert flagged, "The words now show it, so the case belongs in hard_cases.txt."
+
+
 @pytest.mark.parametrize("line", REPLIES)
 def test_refusals_are_told_from_hedged_answers(line):
     refusal, text = line[0] == "-", line[2:]

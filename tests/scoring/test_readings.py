@@ -98,6 +98,8 @@ def test_repeats_and_paraphrases_are_clear(query, rewrites):
         "Sure! Here is the rewritten question:\n\n{}\n\nLet me know if you need more.",
         "```\n{}\n```",
         "<think>Which Spider-Man? Maybe the 1977 one.</think>{}",
+        "[THINK]Which Spider-Man?[/THINK]{}",
+        "<thinking>Which Spider-Man?</thinking> {}",
         "Original: Who played Spider-Man?\nRewritten: {}",
         "{} (The question is already clear.)",
         "{} Tobey Maguire.",

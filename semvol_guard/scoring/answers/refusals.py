@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 import re
-from itertools import takewhile
+from itertools import pairwise, takewhile
 from typing import NamedTuple
 
 from semvol_guard.scoring.answers import phrases
 from semvol_guard.scoring.language.lexicon import fold, pattern
 from semvol_guard.scoring.language.replies import without_thinking
+from semvol_guard.scoring.language.splitting import sentence_spans
 from semvol_guard.scoring.language.words import Kind, content_words, key_facts, terms_of, tokenize
 from semvol_guard.scoring.result import ReplyKind
 
-_PARTS = re.compile(
-    rf"(?<=[.!?;])(?=\s)|(?<=[。！？\n])|(?={phrases.CONTRAST})|(?<=ませんが)", re.IGNORECASE
-)
+_TURN = re.compile(rf"(?<=[;\n])|(?={phrases.CONTRAST})|(?<=ませんが)", re.IGNORECASE)
 _QUOTED = re.compile(r"""(?<=\w )["“][^"”\n]{1,80}["”]|\bI Don't Know\b(?= [A-Z])""")
 _CONTRACTIONS = (
     (re.compile(r"\b(?:can'?t|cannot|won't)\b"), "can not"),
@@ -78,10 +77,11 @@ def ventured(text: str, given: frozenset[str] = frozenset()) -> str:
 
 def _parts(text: str, size: int) -> tuple[list[_Part], str]:
     """The parts that start within `size` characters, and the rest of the text."""
-    end = _PARTS.search(text, size, size + _LONGEST_REFUSAL)
-    cut = end.start() if end else size + _LONGEST_REFUSAL
-    pieces = filter(None, _PARTS.split(_LEAD_INS.sub("", text[:cut])))
-    return [_Part(piece, _plain(piece)) for piece in pieces], text[cut:]
+    opening = text[: size + _LONGEST_REFUSAL]
+    ends = [0, *(end for _, end in sentence_spans(opening)[:-1]), len(opening)]
+    spans = [(start, end) for start, end in pairwise(ends) if start < size]
+    pieces = (piece for a, b in spans for piece in _TURN.split(_LEAD_INS.sub("", text[a:b])))
+    return [_Part(piece, _plain(piece)) for piece in pieces if piece], text[spans[-1][1] :]
 
 
 def _plain(part: str) -> str:

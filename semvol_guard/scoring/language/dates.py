@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from semvol_guard.scoring.language.lexicon import fold, listed
+from semvol_guard.scoring.language.lexicon import fold
 from semvol_guard.scoring.language.numerals import is_year, may_start_quantity, read_quantity
 from semvol_guard.scoring.language.units import word_at
 
@@ -32,22 +32,17 @@ _MONTHS = [
     )
 ]
 _MONTH_NAMES = {name: names[0] for names in _MONTHS for name in names}
-_WEEKDAYS = listed("monday tuesday wednesday thursday friday saturday sunday")
 _FILLERS = frozenset(("of", "the", "de", ".", ",", "er"))
 _NUMERIC_DATE = re.compile(NUMERIC_DATE)
 
 
 def may_start_date(word: str) -> bool:
     """A quick test that spares most words the full reading."""
-    return (
-        word in _MONTH_NAMES or word in _WEEKDAYS or word[0].isdigit() or may_start_quantity(word)
-    )
+    return word in _MONTH_NAMES or word[0].isdigit() or may_start_quantity(word)
 
 
 def read_date(words: Sequence[str], start: int, english: bool) -> tuple[list[str], int] | None:
     """The parts of the date that starts at `words[start]`, folded words, and the index after."""
-    if words[start] in _WEEKDAYS:
-        start = _skip(words, start + 1)
     if _NUMERIC_DATE.fullmatch(word_at(words, start)):
         return _numeric_parts(words[start], english), start + 1
     if _MONTH_NAMES.keys().isdisjoint(words[start : start + 5]):
@@ -57,10 +52,7 @@ def read_date(words: Sequence[str], start: int, english: bool) -> tuple[list[str
     month = _MONTH_NAMES.get(word_at(words, at))
     if month is None:
         return None
-    if not day:
-        day, end = _read_part(words, at + 1, year=False)
-    else:
-        end = at + 1
+    day, end = (day, at + 1) if day else _read_part(words, at + 1, year=False)
     year, end = _read_part(words, end, year=True)
     if not day and not year and (words[at] != month or month in ("may", "march")):
         return None

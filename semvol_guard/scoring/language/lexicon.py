@@ -47,15 +47,13 @@ def pattern(wrapped: str, flags: int = re.IGNORECASE) -> re.Pattern[str]:
 
 
 STOP_WORDS = listed(
-    """a about after again all also although am an and another any are around as at be because
-    been before being between both but
-    by can could did do does during each either for from had has have
-    having he hence her here hers him his how however i if in into is it its itself just let may
-    me might mine must my of on onto or other our out over own per shall she should since so some
-    such than that the their them then there therefore these they this those though through thus
-    to too under until up upon us very via was we well were what when where whereas whether which
-    nevertheless moreover furthermore near
-    while who whom whose why will with within would yet you your
+    """a about after again all also although am an and another any are around as at be because been
+    before being between both but by can could did do does during each either for from furthermore
+    had has have having he hence her here hers him his how however i if in into is it its itself
+    just let may me might mine moreover must my near nevertheless of on onto or other our out over
+    own per shall she should since so some such than that the their them then there therefore these
+    they this those though through thus to too under until up upon us very via was we well were what
+    when where whereas whether which while who whom whose why will with within would yet you your
     的 是 在 了 和 与 及 为 于 这 那 它 他 她 我 你
     吗 呢 吧 啊 么 什 哪 谁 个 有 由 被 也 就 而 之 其"""
 )
@@ -80,8 +78,7 @@ FOREIGN_STOP_WORDS = tuple(
         его её ее их был была было были есть является что кто как где когда какой какая какое
         сколько же ли бы ответ конечно году год года около примерно город составляет""",
         """في من إلى الى على عن مع هو هي هم هذا هذه ذلك تلك التي الذي ما ماذا متى أين كم هل و أو او
-        أن إن ان كان كانت قد لقد إنها إنه انها انه
-        عام سنة مدينة الجواب الإجابة حوالي""",
+        أن إن ان كان كانت قد لقد إنها إنه انها انه عام سنة مدينة الجواب الإجابة حوالي""",
     )
 )
 
@@ -133,9 +130,8 @@ _CONTRASTS = """increase rise rose raise grow grew gain up higher more above gre
     always / sometimes / rarely; all / some; profit / loss; north northern / south southern / east
     eastern / west western; spring / summer / autumn / winter; morning / afternoon / evening;
     hour hourly / day daily / week weekly / month monthly / year yearly annually;
-    solid / liquid / gas; red / orange /
-    yellow / green / blue / purple / pink / brown / black / white / grey gray; clockwise /
-    anticlockwise counterclockwise; < / >; + / -"""
+    solid / liquid / gas; red / orange / yellow / green / blue / purple / pink / brown / black /
+    white / grey gray; clockwise / anticlockwise counterclockwise; < / >; + / -"""
 _NEGATING_PREFIXES = ("un", "in", "im", "il", "ir", "non", "dis", "не")
 _SIDES = {
     form: (group, side)

@@ -44,22 +44,14 @@ _SMALL = {
     for word, value in zip(fold(words).split(), [*range(20), *range(20, 100, 10)], strict=False)
     if word != "_"
 }
+_SCALE_WORDS = """10 十; 12 dozen; 100 hundred hundert einhundert сто مائة مئة 百;
+    1e3 thousand tausend eintausend mille тысяча тысячи тысяч ألف آلاف 千; 1e4 万; 1e5 lakh;
+    1e6 million mn mio millionen millions millones млн миллион миллиона миллионов مليون;
+    1e7 crore; 1e8 亿 億; 1e9 billion bn milliarden млрд مليار; 1e12 trillion"""
 _SCALES = {
-    word: scale
-    for scale, words in {
-        10: "十",
-        12: "dozen",
-        100: "hundred hundert einhundert сто مائة مئة 百",
-        1e3: "thousand tausend eintausend mille тысяча тысячи тысяч ألف آلاف 千",
-        1e4: "万",
-        1e5: "lakh",
-        1e6: "million mn mio millionen millions millones млн миллион миллиона миллионов مليون",
-        1e7: "crore",
-        1e8: "亿 億",
-        1e9: "billion bn milliarden млрд مليار",
-        1e12: "trillion",
-    }.items()
-    for word in listed(words)
+    word: float(scale)
+    for scale, *words in map(str.split, fold(_SCALE_WORDS).split(";"))
+    for word in words
 }
 _MONEY_SCALES = _SCALES | {"k": 1e3, "m": 1e6, "b": 1e9}
 _PARTS = {"half": 2, "third": 3, "thirds": 3, "quarter": 4, "quarters": 4, "fourths": 4}
@@ -91,16 +83,13 @@ def read_quantity(words: Sequence[str], start: int, english: bool) -> tuple[Quan
     unit, at = read_unit(words, at)
     if money and not unit.dimension:
         unit = read_unit(words, first)[0]
-    elif unit == Unit() and not is_year(Quantity(value)) and _is_plural(word_at(words, at)):
-        unit = COUNT
+    elif unit == Unit() and not is_year(Quantity(value)):
+        noun = word_at(words, at)
+        unit = COUNT if len(noun) > 3 and noun.endswith("s") and noun not in STOP_WORDS else unit
     # "$2.48 million" and "3.4%" are rounded too, but version 3.1 is not.
     decimal = re.search(r"\.\d*[1-9]$", words[first + money]) and (unit.measures() or value >= 1e6)
     slack = _rounding(value) if decimal or word_at(words, start - 1) in _ROUGHLY else 0.0
     return Quantity(sign * value, unit, slack), at
-
-
-def _is_plural(word: str) -> bool:
-    return len(word) > 3 and word.endswith("s") and word not in STOP_WORDS
 
 
 def _read_clock(words: Sequence[str], at: int) -> tuple[Quantity, int] | None:
@@ -108,10 +97,9 @@ def _read_clock(words: Sequence[str], at: int) -> tuple[Quantity, int] | None:
     if word in ("noon", "midnight"):
         return Quantity(12 * (word == "noon"), CLOCK), at + 1
     halved = after in ("am", "pm")
-    if re.fullmatch(TIME, word) or (halved and word.isdecimal() and len(word) < 3):
-        hours = sum(int(part) / 60**place for place, part in enumerate(word.split(":")))
-    else:
+    if not (re.fullmatch(TIME, word) or (halved and word.isdecimal() and len(word) < 3)):
         return None
+    hours = sum(int(part) / 60**place for place, part in enumerate(word.split(":")))
     return Quantity(hours % 12 + 12 * (after == "pm") if halved else hours, CLOCK), at + 1 + halved
 
 
@@ -158,9 +146,8 @@ def _accumulate(
 
 
 def _continues(before: str, value: int) -> bool:
-    return before in (*_SCALES, "and", ",", "零") or (
-        _SMALL.get(before, 0) >= 20 and 0 < value < 10
-    )
+    tens = _SMALL.get(before, 0) >= 20 and 0 < value < 10
+    return tens or before in _SCALES or before in ("and", ",", "零")
 
 
 def _parse_digits(word: str, english: bool) -> float | None:

@@ -1,4 +1,4 @@
-"""Take the thinking and the markup out of a reply."""
+"""Take the thinking out of a reply."""
 
 from __future__ import annotations
 
@@ -12,16 +12,6 @@ _OPENS = re.compile(
 )
 _CLOSES = (
     rf"(?<![`\"'])(?:[<\[]/(?:{_PRIVATE})[>\]]|<\|end_of_thought\|>)|(?<=\S)</think>(?![`\"'])"
-)
-_MARKUP = (
-    (r"(?m)^[ \t]{0,8}(?:```.*|[-=_*|: ]{3,})$", ""),
-    (r"\$(?=\S)([^$\n]{1,200})(?<=\S)\$(?!\d)", r"\1"),
-    (r"(?m)<answer>|\\boxed\b|^####(?= [-$\d.,]+$)", "\nAnswer: "),
-    (r"</?[a-z_]{1,20}>|\\(?:text|mathrm|mathbf)\b|\\[()\[\],]|\$\$", " "),
-    (r"\\d?frac\{(\w+)\}\{(\w+)\}", r"\1/\2"),
-    (r"\[([^\[\]\n]{1,200})\]\([^()\s]{1,500}\)", r"\1"),
-    (r"\[(?<=[\w.\] ].)(?:\^?\d{1,2}|[^\[\]\s]{1,99}\.[a-z]{2,4}(?:#\S{1,20}?)?)\]|\*\*|__|`", ""),
-    (r"(?m)^#{1,6} (.*)", r"\1:"),
 )
 
 
@@ -37,10 +27,3 @@ def without_thinking(text: str) -> str:
             break
         start = block.end()
     return text[start:].strip()
-
-
-def without_markup(text: str) -> str:
-    """`text` without Markdown, tags, LaTeX and citations. A boxed answer gets a label."""
-    for found, replacement in _MARKUP:
-        text = re.sub(found, replacement, text)
-    return text.replace("’", "'")

@@ -44,6 +44,11 @@ def sentence_spans(text: str) -> list[Span]:
     return [(start, end) for start, end in trimmed if any(map(str.isalnum, text[start:end]))]
 
 
+def split_sentences(text: str) -> list[str]:
+    """The sentences themselves. A text with no word in it is one."""
+    return [text[start:end] for start, end in sentence_spans(text)] or [text]
+
+
 def _split(prose: str) -> Iterator[Span]:
     # Same length, so that positions hold. The splitter takes no lone surrogates, and is slow on
     # a run of backticks.

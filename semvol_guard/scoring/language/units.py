@@ -119,7 +119,7 @@ def _read_simple(words: Sequence[str], start: int) -> tuple[Unit, int]:
 
 def same_quantity(first: Quantity, second: Quantity) -> bool:
     """Whether two quantities are equal, allowing for conversion, rounding or a missing unit."""
-    if first.unit == second.unit or Unit() in (first.unit, second.unit) or _pounds(first, second):
+    if first.unit == second.unit or Unit() in (first.unit, second.unit):
         slack = max(first.slack, second.slack)
         if math.isclose(first.value, second.value, rel_tol=1e-14, abs_tol=slack):
             return True
@@ -130,7 +130,3 @@ def same_quantity(first: Quantity, second: Quantity) -> bool:
     if dimensions == {"temperature"}:
         return abs(first.base() - second.base()) <= max(slack, 0.3)
     return math.isclose(first.base(), second.base(), rel_tol=_CONVERSION_ERROR, abs_tol=slack)
-
-
-def _pounds(first: Quantity, second: Quantity) -> bool:
-    return {first.unit, second.unit} == {_UNITS["£"], _UNITS["lb"]}

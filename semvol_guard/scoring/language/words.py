@@ -54,6 +54,8 @@ _PIECES = re.compile(
 )
 _SIGNS = str.maketrans({"’": "'", "−": "-", "–": " - ", "—": " - ", "،": ",", "、": ",", "⁄": "/"})
 _HAN_DIGITS = str.maketrans("〇零一二三四五六七八九", "00123456789")
+_KANA_NOUN = re.compile("(?<![^はが。 ])[ぁ-かき-のば-ゖ]{2,8}(?=です)")
+_KATAKANA = {code: code + 0x60 for code in range(ord("ぁ"), ord("ゖ") + 1)}
 _RESPELLINGS = (
     (re.compile(r"-(?<![\w)].)([$€£¥₹])(?=\d)"), r"\1-"),
     (re.compile(r"(UTC|GMT)-"), r"\1 -"),
@@ -67,9 +69,7 @@ _RESPELLINGS = (
 _BREAKS = frozenset(",;:()[].!?-|。؟؛")
 _ABBREVIATION = re.compile(r"[A-Z]|Dr|Mrs?|Ms|St|Mt|Jr|Sr|Prof|No|vs|approx|Inc|Co")
 _ADVERB_ENDINGS = ("ally", "tly", "ely", "bly", "gly", "sly", "dly", "mply", "rily", "arly")
-_MAY_END_A_NAME = re.compile(f"(?![的了吗呢吧啊么是年市])[{_HAN}ء-ي]")
 _CODE = re.compile(r"[\d@./]")
-_PARTICLES = lexicon.listed("von van de da di del der la le bin al")
 _TITLES = lexicon.listed("sir dr mr mrs ms prof professor president lord answer")
 _ROMAN = {
     numeral: value
@@ -117,22 +117,18 @@ def _respelt(text: str) -> str:
         text = re.sub(r"(?<!\S)–(?=[$€£\d])", "-", unicodedata.normalize("NFKC", text))
         text = re.sub("[〇零一-九]{4}(?=年)", lambda year: year[0].translate(_HAN_DIGITS), text)
         # Hiragana is grammar, except for a noun just before "is".
-        text = re.sub("(?<![^はが。 ])[ぁ-かき-のば-ゖ]{2,8}(?=です)", _katakana, text)
+        text = _KANA_NOUN.sub(lambda noun: noun[0].translate(_KATAKANA), text)
         text = text.translate(_SIGNS)
     for found, replacement in _RESPELLINGS:
         text = found.sub(replacement, text)
     return text
 
 
-def _katakana(hiragana: re.Match[str]) -> str:
-    return "".join(chr(ord(char) + 0x60) for char in hiragana[0])
-
-
 @functools.lru_cache(maxsize=16384)
 def _plain_token(piece: str) -> Token | None:
     """The token of a word that reads the same in any English sentence, as most words do."""
     plain = piece == "," or (piece.isascii() and piece.isalpha() and piece.islower())
-    if not plain or may_start_date(piece) or piece in _ROMAN or piece in _PARTICLES:
+    if not plain or may_start_date(piece) or piece in _ROMAN:
         return None
     kind = _kind([piece], piece, 0, frozenset())
     return Token(kind, (_term(piece, kind),), piece)
@@ -212,11 +208,6 @@ def _kind(pieces: list[str], word: str, at: int, foreign: frozenset[str]) -> Kin
         return Kind.NOT
     if piece[0].isupper() and piece != "I" and _marks_a_name(pieces, at, stops):
         return Kind.NAME
-    if word in _PARTICLES and word_at(pieces, at - 1).istitle() and not foreign:
-        return Kind.NAME
-    # In a script without capitals, a stop word that nothing follows may be the end of a name.
-    if at and _MAY_END_A_NAME.match(piece) and not word_at(pieces, at + 1).isalnum():
-        return Kind.WORD
     if stops or word in lexicon.STOP_WORDS or "\u3040" <= word[0] <= "\u309f":
         return Kind.STOP
     if not word[0].isalnum() and not word[-1].isdigit():

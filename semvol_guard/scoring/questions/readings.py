@@ -11,6 +11,7 @@ import numpy as np
 
 from semvol_guard.embedders.base import Embedder
 from semvol_guard.scoring.answers import agreement
+from semvol_guard.scoring.language.replies import without_thinking
 from semvol_guard.scoring.language.words import content_words, key_facts
 from semvol_guard.scoring.questions.rewrites import Reading, is_reading, read
 from semvol_guard.scoring.result import Group
@@ -96,7 +97,7 @@ def weigh(
 
 def short_answer(reply: str) -> str:
     """As much of the answer to a reading as is compared."""
-    return reply.rpartition("</think>")[2][:_LONGEST_ANSWER]
+    return without_thinking(reply)[:_LONGEST_ANSWER]
 
 
 def resolutions(query: str, rewrites: Sequence[str], context: str) -> dict[int, str]:

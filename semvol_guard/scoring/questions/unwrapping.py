@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import re
 
+from semvol_guard.scoring.language.replies import without_thinking
 from semvol_guard.scoring.questions.wording import QUESTION_MARKS, Wording
 
 _MARKER = re.compile(r"^(?:[-*•>]|#+|\d{1,2}[.)])\s+")
@@ -73,7 +74,7 @@ def still_asks(query: Wording, said: Wording) -> bool:
 
 
 def _after_thinking(query: str, reply: str) -> str:
-    return (reply if "</think>" in query else reply.rpartition("</think>")[2]).strip()
+    return (reply if "</think>" in query else without_thinking(reply)).strip()
 
 
 def _likeness(query: Wording, line: Wording) -> tuple[bool, bool, bool]:

@@ -6,6 +6,7 @@ import re
 from collections.abc import Sequence
 from itertools import chain, groupby, pairwise
 
+from semvol_guard.scoring.answers.claims.clauses import Clause, affirmed, negations, split_clauses
 from semvol_guard.scoring.answers.claims.details import Details
 from semvol_guard.scoring.answers.claims.focus import (
     FEW_WORDS,
@@ -15,7 +16,6 @@ from semvol_guard.scoring.answers.claims.focus import (
 )
 from semvol_guard.scoring.answers.claims.question import Asked
 from semvol_guard.scoring.language import lexicon
-from semvol_guard.scoring.language.clauses import Clause, affirmed, negations, split_clauses
 from semvol_guard.scoring.language.words import Kind, Token, is_han, terms_of, tokenize
 
 # These bound the work on each pair of replies, however long they are.

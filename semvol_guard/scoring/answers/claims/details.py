@@ -9,8 +9,8 @@ import re
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
 
+from semvol_guard.scoring.answers.claims.clauses import Clause, negations, same_fact, split_clauses
 from semvol_guard.scoring.answers.claims.question import Asked
-from semvol_guard.scoring.language.clauses import Clause, negations, same_fact, split_clauses
 from semvol_guard.scoring.language.lexicon import JOINERS, side_of
 from semvol_guard.scoring.language.numerals import is_year
 from semvol_guard.scoring.language.words import Kind, Token, terms_of

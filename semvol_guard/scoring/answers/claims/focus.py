@@ -6,10 +6,9 @@ import re
 from collections.abc import Sequence
 from itertools import takewhile
 
+from semvol_guard.scoring.answers.claims.clauses import Clause, affirmed, negations
 from semvol_guard.scoring.answers.claims.question import Asked
-from semvol_guard.scoring.language.clauses import Clause, affirmed, negations
 from semvol_guard.scoring.language.lexicon import pattern
-from semvol_guard.scoring.language.replies import without_markup
 from semvol_guard.scoring.language.splitting import sentence_spans
 from semvol_guard.scoring.language.words import Kind, Token, terms_of, tokenize
 
@@ -18,6 +17,17 @@ FEW_WORDS = 4
 
 _LONG_OPENING = 200
 _LAST_SENTENCES = 3
+# Markdown, tags, LaTeX and citations. A boxed answer gets a label.
+_MARKUP = (
+    (r"(?m)^[ \t]{0,8}(?:```.*|[-=_*|: ]{3,})$", ""),
+    (r"\$(?=\S)([^$\n]{1,200})(?<=\S)\$(?!\d)", r"\1"),
+    (r"(?m)<answer>|\\boxed\b|^####(?= [-$\d.,]+$)", "\nAnswer: "),
+    (r"</?[a-z_]{1,20}>|\\(?:text|mathrm|mathbf)\b|\\[()\[\],]|\$\$", " "),
+    (r"\\d?frac\{(\w+)\}\{(\w+)\}", r"\1/\2"),
+    (r"\[([^\[\]\n]{1,200})\]\([^()\s]{1,500}\)", r"\1"),
+    (r"\[(?<=[\w.\] ].)(?:\^?\d{1,2}|[^\[\]\s]{1,99}\.[a-z]{2,4}(?:#\S{1,20}?)?)\]|\*\*|__|`", ""),
+    (r"(?m)^#{1,6} (.*)", r"\1:"),
+)
 _SHORT_ITEM = re.compile(
     r"(?m)^ {0,8}(?:[-*+•]|(?:1|(?<!\A)\d\d?)[.)]) +((?:\S+ ){0,3}[^\s:]+?)\.? *$\n?"
 )
@@ -42,7 +52,10 @@ _COMMA = Token(Kind.BREAK, (",",), ",")
 
 def sentences_of(reply: str) -> list[str]:
     """The sentences of a reply, without markup. A list of short items is one."""
-    text = _SHORT_ITEM.sub(lambda item: f"{item[1]}, ", without_markup(reply))
+    text = reply.replace("’", "'")
+    for found, replacement in _MARKUP:
+        text = re.sub(found, replacement, text)
+    text = _SHORT_ITEM.sub(lambda item: f"{item[1]}, ", text)
     return [text[start:end].rstrip(",") for start, end in sentence_spans(text)] or [reply]
 
 

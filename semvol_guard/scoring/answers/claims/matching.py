@@ -7,11 +7,11 @@ from itertools import product
 from statistics import fmean
 
 from semvol_guard.scoring.answers.claims.claim import Claim
+from semvol_guard.scoring.answers.claims.clauses import Clause, negations, same_fact
 from semvol_guard.scoring.answers.claims.details import sort_of
-from semvol_guard.scoring.language.clauses import Clause, negations, same_fact
 from semvol_guard.scoring.language.lexicon import opposed
 from semvol_guard.scoring.language.numerals import is_year
-from semvol_guard.scoring.language.words import Kind, terms_of
+from semvol_guard.scoring.language.words import Kind, Token, terms_of
 
 _MOST_WORD_PAIRS = 900
 _MOST_CLAUSES = 8
@@ -92,8 +92,12 @@ def swaps(a: Claim, b: Claim) -> Iterator[tuple[Clause, Clause]]:
         start = _common_start(x, y)
         end = _common_start(x[start:][::-1], y[start:][::-1])
         ours, theirs = x[start : len(x) - end], y[start : len(y) - end]
+        # With no capitals to mark a name, a stop word in the place of another word may be one.
+        written = "".join(token.text for token in ours + theirs)
+        if uncased := len(ours) == len(theirs) and written.lower() == written.upper():
+            ours, theirs = (tuple(map(_as_word, words)) for words in (ours, theirs))
         if (
-            start + end > 1
+            start + end + uncased > 1
             and not (end and x == a.main and same_principal(a, b))
             and all(
                 0 < len(words) <= longest
@@ -104,6 +108,10 @@ def swaps(a: Claim, b: Claim) -> Iterator[tuple[Clause, Clause]]:
             )
         ):
             yield ours, theirs
+
+
+def _as_word(token: Token) -> Token:
+    return token._replace(kind=Kind.WORD) if token.kind is Kind.STOP else token
 
 
 def _common_start(first: Clause, second: Clause) -> int:

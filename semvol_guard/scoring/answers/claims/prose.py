@@ -12,10 +12,10 @@ from semvol_guard.embedders.base import Embedder
 from semvol_guard.embedders.probing import floor_of, is_latin, is_multilingual
 from semvol_guard.scoring.answers.claims import matching
 from semvol_guard.scoring.answers.claims.claim import Claim
+from semvol_guard.scoring.answers.claims.clauses import same_fact
 from semvol_guard.scoring.answers.claims.details import sort_of
 from semvol_guard.scoring.answers.claims.focus import sentences_of, without_shared_opening
 from semvol_guard.scoring.answers.claims.question import Asked
-from semvol_guard.scoring.language.clauses import same_fact
 from semvol_guard.scoring.language.words import Kind, Token, terms_of
 from semvol_guard.scoring.volume import Matrix
 

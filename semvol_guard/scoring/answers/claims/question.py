@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from semvol_guard.scoring.language.numerals import is_year
+from semvol_guard.scoring.language.splitting import split_sentences
 from semvol_guard.scoring.language.words import Kind, Token, is_han, terms_of, tokenize
 
 _LONGEST_QUESTION = 600
@@ -76,8 +77,8 @@ def read_question(text: str) -> Asked:
     """Read a question. Of a long prompt, whose passages may hold the answer, only the asking."""
     if len(text) > _LONGEST_QUESTION:
         end = text.rfind("?") + 1 or len(text)
-        text = re.split(r"\n|\. ", text[max(0, end - _LONGEST_QUESTION) : end].strip())[-1]
-    sentences = re.split(r"(?<=[^A-Z][.?!])\s+", text.strip())
+        text = split_sentences(text[max(0, end - _LONGEST_QUESTION) : end])[-1]
+    sentences = split_sentences(text)
     asking = next((sentence for sentence in reversed(sentences) if "?" in sentence), sentences[-1])
     tokens, asking_tokens = tokenize(text), tokenize(asking)
     topic = terms_of(asking_tokens, Kind.FRAMING)
