@@ -19,7 +19,9 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLE = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
 SHOWN = re.compile(r"^ *# > ?(.*)$", re.MULTILINE)
 COMMANDS = [
-    line for page in PAGES for line in re.findall(r"^semvol-guard .*", page.read_text(), re.M)
+    line
+    for page in PAGES
+    for line in re.findall(r"^semvol-guard .*", page.read_text().replace("\\\n", ""), re.MULTILINE)
 ]
 
 
