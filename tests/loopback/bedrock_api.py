@@ -51,7 +51,8 @@ class Converse:
         request.tools = [each["toolSpec"]["name"] for each in tools.get("tools", ())]
         if tools.get("toolChoice", {}).keys() & {"any", "tool"}:
             request.forced_tool = request.tools[0]
-        request.turns += [("system", block["text"]) for block in body.get("system", ())]
+        system = [block for block in body.get("system", ()) if "cachePoint" not in block]
+        request.turns += [("system", block["text"]) for block in system]
         for message in body["messages"]:
             require(message["content"], "The content field is empty")
             for block in message["content"]:

@@ -158,8 +158,9 @@ class SynthesisCall(Call):
 
     def relayed(self, response: Any, relay: Callable[[Any], Any]) -> Any:
         """The application's streaming response, whose tokens now pass through `relay`."""
-        self.first.append(response)
         response.metadata = dict(response.metadata or {})
+        # A copy, or the stream would refer to itself, and stay open when its reader drops it.
+        self.first.append(copy.copy(response))
         # Where nothing could be streamed, LlamaIndex gives a whole response.
         if getattr(response, "response_gen", None):
             response.response_gen = relay(response.response_gen)
