@@ -64,6 +64,10 @@ class Prompt:
         """Its index, or -1."""
         return max((i for i, turn in enumerate(self.turns) if turn.role == "user"), default=-1)
 
+    def before_messages(self, count: int) -> tuple[Turn, ...]:
+        """The first turns, which come from a model's settings and not from its `count` messages."""
+        return self.turns[: max(len(self.turns) - count, 0)]
+
     @property
     def schema_request(self) -> str:
         """Words that ask any model for the structure."""

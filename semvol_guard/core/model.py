@@ -62,6 +62,10 @@ class Model(ABC):
     async def aask(self, prompt: Prompt, sampling: Sampling | None) -> list[Reply]:
         """The async form of `ask`."""
 
+    def why_unrepeatable(self) -> str | None:
+        """Why its own settings make a second call harmful, if they do."""
+        return None
+
     def streamed(self) -> Model:
         """The model as an endpoint that only streams needs it: `ask` then joins a stream."""
         return self

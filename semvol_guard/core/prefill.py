@@ -8,6 +8,7 @@ from dataclasses import replace
 from semvol_guard.core.messages import Prompt, Reply, Turn
 
 _OPENS_STRUCTURE = re.compile(r"\s*(?:[{\[<]|```)")
+_FULL_STOPS = tuple(".!?:…。！？：")
 
 
 def prefill_of(turns: tuple[Turn, ...]) -> str:
@@ -40,3 +41,13 @@ def continuation(reply: Reply, prefill: str, *, told: bool) -> Reply | None:
         rest = text.removeprefix(start)
         return replace(reply, text=rest.lstrip() if prefill[-1].isspace() else rest, native=None)
     return None if told and not reply.blocked else reply
+
+
+def after(prefill: str, text: str) -> str:
+    """Words that were not written to follow the prefill, in a form that can be joined to it."""
+    if not prefill:
+        return text
+    if (rest := continuation(Reply(text), prefill, told=True)) is not None:
+        return rest.text
+    broken_off = not prefill.rstrip().endswith(_FULL_STOPS)
+    return f"{'…' * broken_off}\n\n{text}"

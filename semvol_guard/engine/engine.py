@@ -176,7 +176,7 @@ class Check:
             return Outcome(first, None)
         calls, ledger = procedure.calls, procedure.ledger
         found = yield from procedure.run()
-        ending = Ending(options, request, found, ledger, calls)
+        ending = Ending(options, request, found, ledger, calls, shown=self._shown)
         verdict = yield from ending.decide()
         outcome = Outcome(ending.reply, verdict, ending.addition)
         if self._shown and self.routes and not ending.error:

@@ -7,11 +7,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from semvol_guard.providers.caches import LITELLM_NO_CACHE, bypassing, uncached
+from semvol_guard.providers.lookup import values_at
 from semvol_guard.providers.retries import Patience, patience
+from semvol_guard.providers.sampling_settings import thinks
 from semvol_guard.providers.settings import Setup, as_dict, keys
 
 # Google passes the timeout on to its server, which refuses a shorter one.
 _GOOGLES_LEAST_TIMEOUT = 10.0
+_GOOGLES_HEADERS = ("additional_headers", "_client._api_client._http_options.headers")
 _ADDRESSES = (
     *("base_url", "api_base", "openai_api_base", "anthropic_api_url"),
     *("azure_endpoint", "endpoint_url", "provider", "custom_llm_provider"),
@@ -26,7 +29,8 @@ def _google(setup: Setup, wanted: Patience) -> Setup:
         own["retry_options"] = {"attempts": 1}
     if wanted.seconds and not (own.get("timeout") or getattr(setup.model, "timeout", None)):
         own["timeout"] = round(1000 * max(wanted.seconds, _GOOGLES_LEAST_TIMEOUT))
-    if added := bypassing(getattr(setup.model, "additional_headers", None) or {}):
+    headers = (each for path in _GOOGLES_HEADERS for each in values_at(setup.model, path))
+    if added := bypassing(next(headers, {})):
         own["headers"] = as_dict(own.get("headers")) | added
     if config is not None:
         return setup.updated(_generation_config={**config, "http_options": own or None})
@@ -56,7 +60,7 @@ class Client:
         runs_functions: It calls the functions among its tools by itself.
     """
 
-    continues: Callable[[Setup], bool] = lambda _: True
+    continues: Callable[[Setup], bool] = lambda setup: not thinks(setup)
     prepare: Callable[[Setup, Patience], Setup] = lambda setup, _: setup
     no_retries: int = 1
     agent_settings: frozenset[str] = frozenset()
@@ -83,7 +87,12 @@ _CLIENTS = {
     ),
     "langchain_litellm.": Client(continues=_if_claude, prepare=_litellm),
     "llama_index.llms.openai.": Client(continues=_if_told_to, no_retries=0),
-    "llama_index.llms.google_genai.": Client(prepare=_google, no_retries=0, runs_functions=True),
+    "llama_index.llms.google_genai.": Client(
+        continues=lambda _: False,  # it sends the last message as the user's
+        prepare=_google,
+        no_retries=0,
+        runs_functions=True,
+    ),
     "llama_index.llms.litellm.": Client(continues=_if_claude, no_retries=0),
     "llama_index.core.": Client(no_retries=0),
 }

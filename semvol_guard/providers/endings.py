@@ -11,7 +11,7 @@ from semvol_guard.providers.lookup import values_at
 _REASONS = (
     "finish_reason",  # OpenAI, Gemini, LiteLLM
     "stop_reason",  # Anthropic
-    "stopReason",  # Bedrock
+    *("stopReason", "completionReason"),  # Bedrock
     "done_reason",  # Ollama
     "incomplete_details.reason",  # OpenAI's Responses API
 )
@@ -24,7 +24,7 @@ _BLOCKED = {
     "refusal",  # Anthropic
     *("guardrail_intervened", "content_filtered"),  # Bedrock
     *("safety", "recitation", "blocklist", "prohibited_content", "spii", "model_armor"),  # Gemini
-    *("image_safety", "image_recitation", "image_prohibited_content"),
+    *("language", "image_safety", "image_recitation", "image_prohibited_content"),
 }
 # Any words here mean a block.
 _REFUSALS = (

@@ -11,7 +11,7 @@ from semvol_guard.core.steps import ANSWERING
 _FAILURES_TO_PAUSE = 10
 _FIRST_PAUSE, _LONGEST_PAUSE = 1.0, 30.0
 # A shorter wait is over by the time that another call could arrive, and would only cost a score.
-_SHORTEST_PAUSE = 0.05
+SHORTEST_PAUSE = 0.05
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,7 @@ class Quirks:
     rejects_n: bool = False
     rejects_heat: bool = False
     rejects_temperature: bool = False
+    rejects_prefill: bool = False
     only_streams: bool = False
 
     def allowed(self, temperature: float) -> float | None:
@@ -75,7 +76,7 @@ class Health:
 
     def record(self, purpose: str, succeeded: bool, retry_after: float = 0.0) -> None:
         """Count a call's outcome. `retry_after` is a pause that the provider asked for."""
-        if retry_after >= _SHORTEST_PAUSE:
+        if retry_after >= SHORTEST_PAUSE:
             self._retry_at = time.monotonic() + min(retry_after, _LONGEST_PAUSE)
         self._backoff(purpose).record(succeeded)
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 from email.utils import parsedate_to_datetime
 from typing import Any
 
-from semvol_guard.providers.health import Quirks
+from semvol_guard.providers.health import SHORTEST_PAUSE, Quirks
 from semvol_guard.providers.lookup import values_at
 
 _STATUSES = (
@@ -35,6 +35,8 @@ _BLOCK = re.compile(
     r"content.?(filter|policy)|terminated early: (safety|recitation|blocklist|prohibited|spii)",
     re.IGNORECASE,
 )
+_ABOUT_PREFILL = re.compile("prefill", re.IGNORECASE)
+_LOST_CONNECTION = re.compile(r"(Connect|Connection|ConnectionClosed|Read|RemoteProtocol)Error$")
 _LONGEST_CHAIN = 5
 
 
@@ -60,6 +62,19 @@ def suspected(quirks: Quirks, error: Exception, n: int, temperature: float | Non
 def is_block(error: Exception | None) -> bool:
     """Whether a filter stopped this one prompt or reply. The provider itself is then well."""
     return bool(_BLOCK.search(f"{type(error).__name__} {error}"))
+
+
+def is_transient(error: Exception | None) -> bool:
+    """Whether the same call may well work at once: the server failed, or a connection was lost."""
+    if error is None or retry_after(error) >= SHORTEST_PAUSE:
+        return False
+    status = _status(error)
+    return status >= 500 if status else bool(_LOST_CONNECTION.search(type(error).__name__))
+
+
+def rejects_prefill(error: Exception | None) -> bool:
+    """Whether the model will not go on from a closing assistant turn."""
+    return bool(_ABOUT_PREFILL.search(str(error)))
 
 
 def retry_after(error: Exception | None) -> float:
@@ -90,5 +105,7 @@ def _found(error: BaseException | None, *paths: str) -> list[Any]:
     found: list[Any] = []
     for _ in range(_LONGEST_CHAIN):
         found += (value for path in paths for value in values_at(error, path))
-        error = getattr(error, "__cause__", None)
+        # Ollama's client raises `from None`, which leaves the response in the context alone.
+        hidden = getattr(error, "__suppress_context__", False)
+        error = error and (error.__cause__ or (error.__context__ if hidden else None))
     return found

@@ -43,6 +43,8 @@ def loosened(setup: Setup, temperature: float | None) -> Setup:
         return DROP if name in _ONLY_AS_ARGUMENTS and not field else _SWITCHES.get(name, value)
 
     loose = setup.edited(change)
+    if routed := setup.routed():
+        loose = loose.with_kwargs(**_overriding(routed))
     if temperature is None:
         return loose
     return loose.with_kwargs(
@@ -107,6 +109,14 @@ def _unpinned(name: str, default: Any) -> Any:
     if name in _SEEDS and default >= 0:
         return random.SystemRandom().randrange(2**31)
     return None if name in _TOP_K and default == 1 else default
+
+
+def _overriding(deployments: list[Setup]) -> dict[str, Any]:
+    """A router fills in what a call leaves out, so its narrowing must be answered with a value."""
+    wide = {"top_p": 1.0, "min_p": 0.0, "seed": random.SystemRandom().randrange(2**31)}
+    free = {name: wide[name] for each in deployments for name in wide if each.get(name) is not None}
+    narrow = any(0 < k < _WIDE_TOP_K for each in deployments for k in _counts(each, _TOP_K))
+    return free | ({"top_k": _WIDE_TOP_K} if narrow else {})
 
 
 def _replacing(setup: Setup) -> dict[str, dict[str, Any]]:

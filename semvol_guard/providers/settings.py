@@ -95,6 +95,17 @@ class Setup:
         """With these arguments too."""
         return Setup(self.model, {**self.kwargs, **kwargs})
 
+    def routed(self) -> list[Setup]:
+        """With the arguments that a LiteLLM router adds, for each deployment that it may pick."""
+        own = vars(self.model)
+        names = own.get("model"), own.get("model_name")
+        deployments = getattr(own.get("router"), "model_list", None) or ()
+        return [
+            Setup(self.model, each["litellm_params"])
+            for each in deployments
+            if each["model_name"] in names
+        ]
+
     def own(self) -> dict[str, Any]:
         """The settings that the model holds."""
         fields, private = type(self.model).model_fields, self.model.__pydantic_private__ or {}

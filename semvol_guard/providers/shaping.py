@@ -10,18 +10,22 @@ from collections.abc import Mapping
 from typing import Any
 
 from semvol_guard.core.isolation import current_purpose
-from semvol_guard.core.messages import Prompt
+from semvol_guard.core.messages import Prompt, Turn
 from semvol_guard.core.steps import ANSWERING
+from semvol_guard.providers.lookup import values_at
 from semvol_guard.providers.sampling_settings import with_room
 from semvol_guard.providers.settings import DROP, SCHEMAS, TOOLS, Setup, as_dict, inside, key, keys
 
 # With one of these, the provider holds an earlier part of the prompt.
 _KEPT = keys("previous_response_id", "previous_interaction_id", "cached_content")
-REQUEST = (SCHEMAS | TOOLS | _KEPT) | keys(
+# A system prompt that is a setting, and not a message.
+INSTRUCTIONS = keys("instructions", "system_instruction", "system")
+REQUEST = (SCHEMAS | TOOLS | _KEPT | INSTRUCTIONS) | keys(
+    *("use_previous_response_id", "use_previous_interaction_id"),
     *("parallel_tool_calls", "_leave_strict_unset", "strict"),
     *("response_mime_type", "json_mode", "grammar"),
     *("guided_choice", "guided_regex", "guided_grammar"),
-    *("instructions", "system_instruction", "continue_final_message", "add_generation_prompt"),
+    *("continue_final_message", "add_generation_prompt"),
 )
 STOPS = keys("stop", "stop_sequences")
 _ONLY_FOR_ITS_MODEL = keys(
@@ -47,11 +51,11 @@ def plain(setup: Setup) -> Setup:
     return with_room(setup.edited(change), _LEAST_ROOM)
 
 
-def shaped_like(setup: Setup, other: Setup) -> Setup:
-    """With the request's settings from `other`, a model of the same class, in the same places."""
-    own, given = setup.own(), _picked(other.own(), fields=True)
+def shaped_like(setup: Setup, other: Setup, names: frozenset[str] = REQUEST) -> Setup:
+    """With these settings from `other`, a model of the same class, in the same places."""
+    own, given = setup.own(), _picked(other.own(), names, fields=True)
     shaped = setup.updated(**{name: _merged(own.get(name), given[name]) for name in given})
-    given = _picked(other.kwargs)
+    given = _picked(other.kwargs, names)
     # A container that is an argument hides the field of its name.
     own = {name: inner for name in given if (inner := inside(name, shaped.own().get(name)))}
     own |= setup.kwargs
@@ -61,6 +65,21 @@ def shaped_like(setup: Setup, other: Setup) -> Setup:
 def is_partial(setup: Setup) -> bool:
     """Whether the provider holds a part of the prompt that the messages lack."""
     return any(setup.values(_KEPT))
+
+
+def instructions(setup: Setup) -> tuple[Turn, ...]:
+    """A system prompt among the settings, as the turn that stands before the messages."""
+    given = [setup.get(name) for name in sorted(INSTRUCTIONS)]
+    parts = [part for each in given for part in (each if isinstance(each, list) else [each])]
+    texts = [*parts, *values_at(parts, "text"), *values_at(parts, "parts.text")]
+    text = "\n".join(each for each in texts if isinstance(each, str) and each)
+    return (Turn("system", text),) if text else ()
+
+
+def stop_words(setup: Setup) -> list[str]:
+    """What a reply is to end at, wherever that is set."""
+    lists = ([each] if isinstance(each, str) else each for each in setup.values(STOPS))
+    return [word for each in lists if isinstance(each, list | tuple) for word in each if word]
 
 
 def wanted_schema(setup: Setup) -> dict[str, Any] | None:
@@ -77,13 +96,15 @@ class _Part(dict[str, Any]):
     """Some of a container's settings, to be added to another's."""
 
 
-def _picked(settings: Mapping[str, Any], *, fields: bool = False) -> dict[str, Any]:
+def _picked(
+    settings: Mapping[str, Any], names: frozenset[str], *, fields: bool = False
+) -> dict[str, Any]:
     picked = _Part()
     for name, value in settings.items():
-        if key(name) in REQUEST:
+        if key(name) in names:
             if value or (value is not None and not fields):
                 picked[name] = value
-        elif inner := _picked(inside(name, value, is_field=fields)):
+        elif inner := _picked(inside(name, value, is_field=fields), names):
             picked[name] = inner
     return picked
 

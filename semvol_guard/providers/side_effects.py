@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import re
 from typing import Any
 
 from semvol_guard.providers.clients import client_of
@@ -14,13 +15,16 @@ _CONVERSATION = "the provider keeps the conversation, which samples would be add
 _CONTAINER = "the provider runs code in a lasting container, which samples would change"
 _MEDIA = "the provider makes images, which samples would make again"
 _AGENT = "the provider runs an agent, whose work samples would repeat"
+_BACKGROUND = "the provider answers in the background, so samples would start more jobs"
 _FUNCTIONS = "the client runs its tools by itself, which samples would repeat"
 
 _SETTINGS = {
     _MCP: keys("mcp_servers"),
     _CONVERSATION: keys("conversation", "track_previous_responses"),
     _CONTAINER: keys("container", "reuse_last_container"),
+    _MEDIA: keys("image_config"),
     _AGENT: keys("agent_config", "webhook_config"),
+    _BACKGROUND: keys("background"),
 }
 # By how a tool's type begins, or the name of one of its entries.
 _TOOLS = {
@@ -31,17 +35,22 @@ _TOOLS = {
 }
 _TOOL_LISTS = keys("tools", "built_in_tools", "built_in_tool")
 _MODALITIES = keys("modalities", "response_modalities")
+_IMAGE_MODEL = re.compile(r"(gemini|gpt)-[\w.-]*\bimage\b")
 
 
 def why_unrepeatable(setup: Setup) -> str | None:
     """Why a second call would do harm, if it would."""
+    return next(filter(None, map(_why, (setup, *setup.routed()))), None)
+
+
+def _why(setup: Setup) -> str | None:
     client = client_of(setup.model)
+    if any(setup.values(client.agent_settings)) or _is_agent(setup, client.agent_models):
+        return _AGENT
     for why, names in _SETTINGS.items():
         if any(setup.values(names)):
             return why
-    if any(setup.values(client.agent_settings)) or _is_agent(setup, client.agent_models):
-        return _AGENT
-    if any(str(each).lower().endswith("image") for each in _listed(setup, _MODALITIES)):
+    if _makes_images(setup):
         return _MEDIA
     for tool in _listed(setup, _TOOL_LISTS):
         if client.runs_functions and (inspect.isroutine(tool) or hasattr(tool, "call_tool")):
@@ -52,6 +61,13 @@ def why_unrepeatable(setup: Setup) -> str | None:
             if any(key(mark).startswith(start) for mark in marks):
                 return why
     return None
+
+
+def _makes_images(setup: Setup) -> bool:
+    """A model that is named for images makes them, unless it is asked for something else."""
+    if wanted := _listed(setup, _MODALITIES):
+        return any(str(each).lower().endswith("image") for each in wanted)
+    return bool(_IMAGE_MODEL.search(str(setup.get("model") or setup.get("model_name"))))
 
 
 def _is_agent(setup: Setup, names: tuple[str, ...]) -> bool:

@@ -11,10 +11,16 @@ from semvol_guard.core.prefill import continuation, in_words
 from semvol_guard.core.steps import Ask, Failure, Steps, Work
 from semvol_guard.embedders.loading import impatiently
 from semvol_guard.providers.health import HealthRecords, Quirks
-from semvol_guard.providers.rejections import is_block, retry_after, suspected
+from semvol_guard.providers.rejections import (
+    is_block,
+    is_transient,
+    rejects_prefill,
+    retry_after,
+    suspected,
+)
 from semvol_guard.routing.ledger import Ledger
 
-# Their replies may be served, so they are worth the retries that the user set on the client.
+# Their replies may be served, so they get a second try. Clients' own retries can take minutes.
 _REMEDIES = ("retrieve", "escalate")
 # A higher cap might be more than the model can write, which providers reject.
 _HIGHEST_CAP = 4096
@@ -57,12 +63,14 @@ class Calls:
         self, purpose: str, model: Model, prompt: Prompt, count: int, temperature: float | None
     ) -> Steps[list[Reply]]:
         """Replies that continue any prefill. With no temperature, the model's settings stand."""
-        told = bool(prompt.prefill) and not model.takes_prefill
-        retries = self._retries or purpose in _REMEDIES
-        ask = Ask(purpose, model, in_words(prompt) if told else prompt, None, retries=retries)
+        health = self._health.of(model)
+        told = bool(prompt.prefill) and (health.quirks.rejects_prefill or not model.takes_prefill)
+        ask = Ask(purpose, model, in_words(prompt) if told else prompt, None, retries=self._retries)
         replies = yield from self._around_quirks(ask, count, temperature)
         if not prompt.prefill:
             return replies
+        if not (replies or told) and health.quirks.rejects_prefill:
+            return (yield from self._ask(purpose, model, prompt, count, temperature))
         continued = [continuation(reply, prompt.prefill, told=told) for reply in replies]
         if None in continued:
             self.discard("reply", model, "it does not continue the prefilled reply")
@@ -72,6 +80,7 @@ class Calls:
         health = self._health.of(ask.model)
         quirks = health.quirks
         replies: list[Reply] = []
+        second_try = ask.purpose in _REMEDIES and not ask.retries
         while count:
             model = ask.model.streamed() if quirks.only_streams else ask.model
             n = count if model.takes_n and not quirks.rejects_n else 1
@@ -85,7 +94,13 @@ class Calls:
             # Only what a quirk of the provider may explain is asked for again.
             tried, count = quirks, 0
             for sent, result in results:
-                if blamed := _suspect(tried, sampling or Sampling(None), result):
+                error = result.error if isinstance(result, Failure) else None
+                drawn: list[Reply] = []
+                if ask.prompt.prefill and rejects_prefill(error):
+                    health.quirks |= Quirks(rejects_prefill=True)
+                elif second_try and is_transient(error) and not model.why_unrepeatable():
+                    second_try, count = False, count + n
+                elif blamed := _suspect(tried, sampling or Sampling(None), result):
                     drawn = [] if isinstance(result, Failure) else result
                     quirks, count = blamed, count + n - len(drawn)
                 elif drawn := self._replies(sent, result):

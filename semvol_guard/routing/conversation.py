@@ -28,12 +28,14 @@ class Question:
         text: After a clarification, the first question plus the user's reply.
         history: What the user and the assistant said before it.
         turns: All that the model was given.
+        partial: The model's provider holds earlier turns, which these lack.
     """
 
     text: str
     history: tuple[Turn, ...] = ()
     clarified: bool = False
     turns: tuple[Turn, ...] = ()
+    partial: bool = False
 
     @cached_property
     def brief(self) -> str:
@@ -75,7 +77,7 @@ def find_question(request: Request, options: Options) -> Question:
     history = tuple(t for t in turns[: max(last, 0)] if t.role in ("user", "assistant") and t.text)
     asked = history[-1] if history and history[-1].role == "assistant" else None
     if asked is None or not is_clarification(asked, options.clarify):
-        return Question(text, history, False, turns)
+        return Question(text, history, False, turns, request.prompt.partial)
     earlier = next((_cut(turn.text) for turn in reversed(history) if turn.role == "user"), "")
     return Question(f"{earlier} {chosen(text, asked.text)}".strip(), history, True, turns)
 

@@ -9,6 +9,7 @@ from typing import Any
 
 from semvol_guard.core.messages import Reply
 from semvol_guard.core.model import text_reply
+from semvol_guard.core.prefill import after, continuation
 from semvol_guard.core.request import Request
 from semvol_guard.core.steps import Failure, Steps, Work
 from semvol_guard.core.verdict import Attempt, Route, Verdict
@@ -45,14 +46,25 @@ _LIMITS = {
 
 
 class Ending:
-    """After `decide`, the entry point raises `error` if there is one, and else serves `reply`."""
+    """After `decide`, the entry point raises `error` if there is one, and else serves `reply`.
+
+    `shown` means that the user has seen the first answer, so that nothing else follows a prefill.
+    """
 
     def __init__(
-        self, options: Options, request: Request, found: Findings, ledger: Ledger, calls: Calls
+        self,
+        options: Options,
+        request: Request,
+        found: Findings,
+        ledger: Ledger,
+        calls: Calls,
+        *,
+        shown: bool = False,
     ) -> None:
         assert found.first is not None
         self._options, self._request, self._found = options, request, found
         self._ledger, self._calls, self._first = ledger, calls, found.first
+        self._prefill = "" if shown else request.prompt.prefill
         self.reply = found.first
         self.addition = ""
         self.error: VerdictError | None = None
@@ -78,7 +90,7 @@ class Ending:
         if found.internal is None:
             verdict = self._verdict("flag", "The answer could not be scored")
         else:
-            self.reply = found.replies[best_attempt(found.attempts)]
+            self.reply = found.replies[-1 if found.unchecked else best_attempt(found.attempts)]
             verdict = self._verdict("flag", _UNSURE)
         if observing:
             return verdict
@@ -136,7 +148,9 @@ class Ending:
         served = verdict.attempts[best_attempt(verdict.attempts)].score
         if self._structured or self.reply.as_json() is not None or not served:
             return
-        if served.kind in ("unknown", "uncovered"):  # it claims nothing
+        if self._found.unchecked:  # the disputed points are another answer's
+            verdict = replace(verdict, attempts=verdict.attempts[-1:])
+        elif served.kind in ("unknown", "uncovered"):  # it claims nothing
             return
         caveat, text = self._options.caveat, None
         if callable(caveat):
@@ -158,6 +172,10 @@ class Ending:
             elif isinstance(given, dict | list):
                 given = json.dumps(given, ensure_ascii=False)
             reply = text_reply(given)
+            if self._prefill and self._structured:
+                return continuation(reply, self._prefill, told=True)
+            if self._prefill:
+                return Reply(after(self._prefill, reply.text))
             if reply.as_json() is None:
                 return None if self._structured else reply
             return self._request.adopt(self._first, reply) if self._request.adopt else reply
@@ -167,7 +185,7 @@ class Ending:
 
     def _say(self, text: str, verdict: Verdict, error: type[VerdictError]) -> Verdict:
         """Serve the guard's own words, or raise them where a parser would get them."""
-        self.reply = Reply(text)
+        self.reply = Reply(after(self._prefill, text))
         if self._structured:
             self.error = error(text, verdict)
         return verdict

@@ -26,6 +26,7 @@ class Findings:
         fields: The fields of it that count, if not all do.
         review: What the reviewer wrote of the first answer.
         acted: A checked tool has run in this turn, so the answer is its report.
+        unchecked: The last attempt could not be sampled without harm, and is served as it is.
     """
 
     first: Reply | None = None
@@ -42,6 +43,7 @@ class Findings:
     fields: tuple[str, ...] = ()
     review: StoredReview | None = None
     acted: bool = False
+    unchecked: bool = False
 
     def note(self, text: str | None) -> None:
         """Add to the verdict's reason, once."""

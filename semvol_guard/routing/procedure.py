@@ -54,6 +54,8 @@ class Procedure:
     def _is_wanted(self) -> bool:
         options, found = self._policy.options, self.findings
         found.skipped = why_off() or self._request.unrepeatable
+        if not found.skipped and self._policy.sampler:
+            found.skipped = self._policy.sampler.why_unrepeatable()
         # The system's generator leaves the application's seeded sequence alone.
         if not found.skipped and random.SystemRandom().random() >= options.sample_rate:
             found.skipped = "the `sample_rate` option left it out"
@@ -171,9 +173,25 @@ class Procedure:
             reply = yield from self._attempt("retrieve", self._request.model, passages, reading)
             found.options = yield from evidence.options(reply.text if reply else "")
         for model in self._policy.stronger:
-            if found.ambiguous or settles(found.attempts[-1]):
+            if found.ambiguous or found.unchecked or settles(found.attempts[-1]):
                 break
-            yield from self._attempt("escalate", model, passages, ready(None))
+            if why := model.why_unrepeatable():
+                yield from self._ask_once(model, passages, why)
+            else:
+                yield from self._attempt("escalate", model, passages, ready(None))
+
+    def _ask_once(self, model: Model, passages: tuple[Source, ...], why: str) -> Steps[None]:
+        """Escalate to a model whose calls have side effects, and so take its word."""
+        request, found = self._request, self.findings
+        prompt = replace(request.prompt, preface=passages_preface(passages))
+        reply = yield from self.calls.answer("escalate", model, prompt)
+        if reply is None or (reply := self._servable(reply, model)) is None:
+            found.incomplete = True
+            return
+        sources = (*request.passages, *passages)
+        found.add(Attempt("escalate", reply.text, None, sources, model.name), reply)
+        found.unchecked = True
+        found.note(f"the answer of {model.name} was not checked, because {why}")
 
     def _retrieve(self, question: QuestionCheck) -> Steps[tuple[Source, ...]]:
         if (retriever := self._policy.retriever) is None:
@@ -223,7 +241,7 @@ class Procedure:
                 raise ValueError("the provider blocked it")
             if not reply.text.strip():
                 raise ValueError("it is empty")
-            if reply.falls_short_of(first):
+            if reply.truncated and not first.truncated:
                 raise ValueError("it ran out of tokens")
             if first.as_json() is not None and reply.as_json() is None:
                 raise ValueError("it is not JSON, as the first answer was")

@@ -115,7 +115,9 @@ def test_a_second_retriever_adds_to_the_nodes(mode):
     own = query_engine(TextLLM(script=learns()), response_mode=mode)
     response, verdict = checked(guard(own, retriever=Shelf(PASSAGE)).query, QUESTION)
     assert (response.response, verdict.route) == ("Ada Okafor", "retrieve")
-    assert [source.text for source in verdict.attempts[-1].sources] == [NOTE, PASSAGE]
+    assert [source.text for source in verdict.attempts[-1].sources] == [NOTE] * (
+        mode != "generation"
+    ) + [PASSAGE]
 
 
 def test_no_nodes_is_never_a_confident_answer():

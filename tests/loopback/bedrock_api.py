@@ -1,5 +1,6 @@
 """Bedrock's Converse protocol, and InvokeModel with Anthropic's body."""
 
+import base64
 import json
 import struct
 import zlib
@@ -96,9 +97,18 @@ class Converse:
 
 class Invoke(anthropic_api.Messages):
     name = "invoke"
+    stream_type = Converse.stream_type
     error = staticmethod(Converse.error)
 
     def read(self, request):
-        request.model = _model(request)
+        request.model, request.stream = _model(request), request.path.endswith("-stream")
         require(request.body.pop("anthropic_version", None), "anthropic_version: Field required")
         super().read(request)
+
+    def streamed(self, request, answers):
+        metrics = dict(zip(("inputTokenCount", "outputTokenCount"), request.usage, strict=True))
+        for each in super().streamed(request, answers):
+            data = json.loads(each.partition("data: ")[2])
+            if data["type"] == "message_stop":
+                data["amazon-bedrock-invocationMetrics"] = metrics
+            yield _frame("chunk", {"bytes": base64.b64encode(json.dumps(data).encode()).decode()})

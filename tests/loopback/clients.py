@@ -42,6 +42,13 @@ def openai_like(server, model="served-model", **settings):
     return OpenAILike(model=model, api_base=server.openai_url, api_key="none", **settings)
 
 
+def llama_responses(server, model="gpt-4o", **settings):
+    from llama_index.llms.openai import OpenAIResponses
+
+    settings = {"api_key": "none", "context_window": 9000, **settings}
+    return OpenAIResponses(model, api_base=server.openai_url, **settings)
+
+
 def azure(server, model="gpt-4o-mini", **settings):
     where = {"azure_endpoint": server.url, "azure_deployment": model, "api_version": "2024-10-21"}
     return AzureChatOpenAI(model=model, api_key="none", **where, **settings)
@@ -51,6 +58,10 @@ def gemini(server, model="gemini-small", **settings):
     from langchain_google_genai import ChatGoogleGenerativeAI
 
     return ChatGoogleGenerativeAI(model=model, base_url=server.url, api_key="none", **settings)
+
+
+def interactions(server, model="gemini-small", **settings):
+    return gemini(server, model, use_interactions_api=True, **settings)
 
 
 def converse(server, model="small", **settings):
@@ -74,12 +85,24 @@ def litellm(server, model="small", **settings):
     return ChatLiteLLM(model=f"openai/{model}", **where, **settings)
 
 
+def litellm_router(server, model="small", deployment=(), **settings):
+    from langchain_litellm import ChatLiteLLMRouter
+    from litellm import Router
+
+    where = {"model": f"openai/{model}", "api_base": server.openai_url, "api_key": "none"}
+    router = Router(
+        [{"model_name": model, "litellm_params": where | dict(deployment)}], num_retries=3
+    )
+    return ChatLiteLLMRouter(router=router, model_name=model, **settings)
+
+
 def llama_gemini(server, model="gemini-small", **settings):
     from llama_index.llms.google_genai import GoogleGenAI
 
     # Given both sizes, it does not ask the server for them.
     settings = {"max_tokens": 2048, "context_window": 100_000, **settings}
-    return GoogleGenAI(model, api_key="none", http_options={"base_url": server.url}, **settings)
+    http = {"base_url": server.url, **settings.pop("http_options", {})}
+    return GoogleGenAI(model, api_key="none", http_options=http, **settings)
 
 
 def gemini_config(**settings):

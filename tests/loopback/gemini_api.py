@@ -1,9 +1,9 @@
-"""Gemini's generateContent protocol."""
+"""Gemini's generateContent and Interactions protocols."""
 
 import json
 import re
 
-from tests.loopback.wire import event, only, pieces, require, snake_case
+from tests.loopback.wire import event, new_id, only, pieces, require, snake_case
 
 _FIELDS = (
     "contents systemInstruction generationConfig tools toolConfig safetySettings cachedContent"
@@ -75,3 +75,33 @@ class Generate:
         finish = "SAFETY" if answer.blocked else "MAX_TOKENS" if answer.truncated else "STOP"
         content = {"role": "model", "parts": parts}
         return {"index": index, "content": content, "finishReason": finish}
+
+
+class Interactions(Generate):
+    """Text only, and not streamed."""
+
+    name = "interactions"
+
+    def read(self, request):
+        body, roles = request.body, {"user_input": "user", "model_output": "assistant"}
+        request.settings = body.get("generation_config", {})
+        only(request.settings, _SETTINGS.replace("candidate_count", ""), "generation_config")
+        if system := body.get("system_instruction"):
+            request.turns.append(("system", system))
+        for step in body["input"]:
+            text = "".join(part["text"] for part in step["content"])
+            request.turns.append((roles[step["type"]], text))
+
+    def whole(self, request, answers):
+        [answer] = answers
+        return {
+            "id": new_id("v1_"),
+            "model": request.model,
+            "status": "incomplete" if answer.truncated else "completed",
+            "steps": [{"type": "model_output", "content": [{"type": "text", "text": answer.text}]}],
+            "usage": {
+                "total_input_tokens": request.usage[0],
+                "total_output_tokens": request.usage[1],
+                "total_tokens": sum(request.usage),
+            },
+        }

@@ -97,7 +97,7 @@ class Chat(_OpenAI):
 
     def read(self, request):
         own = "messages max_completion_tokens reasoning_effort response_format verbosity"
-        own += " top_k guided_choice cache"  # vLLM's, and a LiteLLM proxy's
+        own += " top_k guided_choice cache mcp_servers"  # vLLM's, and a LiteLLM proxy's
         only(request.body, f"{_SHARED} {_SAMPLING} {_MODERN} {own}", "the request")
         _check_settings(request)
         _read_tools(request, lambda tool: tool.get("function", {}))
@@ -175,7 +175,7 @@ class Responses(_OpenAI):
     def read(self, request):
         body = request.body
         own = "input instructions include max_output_tokens previous_response_id reasoning text"
-        only(body, f"{_SHARED} {_MODERN} {own} conversation truncation", "the request")
+        only(body, f"{_SHARED} {_MODERN} {own} conversation truncation background", "the request")
         _check_settings(request)
         _read_tools(request, lambda tool: tool)
         items = body["input"]

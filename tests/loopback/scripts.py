@@ -82,6 +82,22 @@ def asked(model, *messages, stream=False, **kwargs):
     return output, verdict
 
 
+async def aasked(model, *, stream=False):
+    """The async form of `asked`."""
+    with watch() as verdicts:
+        if hasattr(model, "invoke") and stream:
+            output = "".join([text(chunk) async for chunk in model.astream(QUESTION)])
+        elif hasattr(model, "invoke"):
+            output = text(await model.ainvoke(QUESTION))
+        elif stream:
+            chunks = await model.astream_complete(QUESTION)
+            output = "".join([chunk.delta or "" async for chunk in chunks])
+        else:
+            output = (await model.acomplete(QUESTION)).text
+    [verdict] = verdicts
+    return output, verdict
+
+
 async def achecked(runnable, question=QUESTION):
     with watch() as verdicts:
         output = await runnable.ainvoke(question)

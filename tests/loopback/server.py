@@ -35,6 +35,8 @@ _PROTOCOLS = {
     "/converse": bedrock_api.Converse(),
     "/converse-stream": bedrock_api.Converse(),
     "/invoke": bedrock_api.Invoke(),
+    "/invoke-with-response-stream": bedrock_api.Invoke(),
+    "/interactions": gemini_api.Interactions(),
 }
 _POLL_SECONDS = 0.01
 

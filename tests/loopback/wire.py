@@ -7,6 +7,8 @@ import time
 from dataclasses import dataclass, field
 
 _ids = itertools.count(1)
+# A seed that is drawn afresh for a sample pins nothing.
+_FIXED_SEEDS = range(100)
 
 
 class Rejected(Exception):
@@ -88,7 +90,8 @@ class Received:
         """Whether a real model would give the same reply every time."""
         settings = self.settings
         narrow = settings.get("top_k") == 1 or (settings.get("top_p") or 1) < 0.2
-        return self.temperature == 0 or settings.get("seed") is not None or narrow
+        seeded = settings.get("seed") is not None and settings["seed"] in _FIXED_SEEDS
+        return self.temperature == 0 or seeded or narrow
 
 
 def count_tokens(text):

@@ -103,7 +103,7 @@ def test_the_first_call_fails_as_it_would_unguarded(server, client, fault):
 
 
 @pytest.mark.parametrize("client", [openai, anthropic])
-def test_answers_that_may_be_served_keep_the_clients_retries(server, client):
+def test_answers_that_may_be_served_get_a_second_try(server, client):
     faults = itertools.cycle([SERVER_ERROR, None])
     server.reply = guesser()
     server.fault = lambda request: (

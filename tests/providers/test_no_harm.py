@@ -1,12 +1,12 @@
 """On every provider and in both frameworks: side effects, blocks, rejections, waits and usage."""
 
 import asyncio
-import itertools
 import time
 from email.utils import formatdate
 
 import httpx2
 import pytest
+from llama_index.core.llms import ChatMessage
 
 from semvol_guard import guard
 from semvol_guard.engine import drivers
@@ -25,6 +25,7 @@ from tests.loopback.clients import (
     litellm,
     llama_converse,
     llama_gemini,
+    ollama,
     openai,
     openai_like,
     responses,
@@ -59,7 +60,7 @@ def send_email(to: str) -> str:
 def test_a_guess_is_escalated_and_every_billed_token_counts(server, client, stream):
     server.reply, server.hidden_tokens = guesser(), 2000
     model = guard(client(server, temperature=0), escalate_to=client(server, BIG))
-    output, verdict = asked(model, stream=stream and client is not bedrock)
+    output, verdict = asked(model, stream=stream)
     assert (output, verdict.route, verdict.errors) == (RIGHT, "escalate", ())
     first = next(each for each in answering(server) if each.pinned)
     billed = [each.usage for each in server.requests if each is not first]
@@ -111,6 +112,8 @@ ON = {"X-OpenRouter-Cache": "true"}
         lambda s: gemini(s, temperature=0, additional_headers=ON),
         lambda s: litellm(s, temperature=0, extra_headers=ON),
         lambda s: openai_like(s, temperature=0, default_headers=ON),
+        lambda s: llama_gemini(s, temperature=0, http_options={"headers": ON}),
+        lambda s: azure(s, temperature=0, default_headers=ON),
     ],
 )
 def test_a_gateways_cache_is_off_for_samples_alone(server, build):
@@ -144,12 +147,47 @@ def test_litellms_cache_serves_no_sample(server, monkeypatch):
         lambda s: responses(s, extra_body={"tools": [MCP]}),
         lambda s: responses(s, model_kwargs={"tools": [MCP]}),
         lambda s: responses(s).bind(extra_body={"conversation": "conv_1"}),
+        lambda s: responses(s).bind(background=True),
         lambda s: gemini(s, response_modalities=["TEXT", "IMAGE"]),
+        lambda s: gemini(s, "gemini-2.5-flash-image"),
+        lambda s: llama_gemini(s, "gemini-3-pro-image-preview"),
+        lambda s: clients.llama_responses(s, built_in_tools=[MCP]),
+        lambda s: clients.litellm_router(s, deployment={"extra_body": {"mcp_servers": [MCP]}}),
         lambda s: llama_gemini(s, generation_config=gemini_config(tools=[send_email])),
     ],
 )
 def test_a_call_with_side_effects_is_made_once(server, build):
     _, verdict = asked(guard(build(server)))
+    assert (verdict.route, len(server.requests)) == ("skip", 1)
+
+
+WITH_MCP = [
+    lambda s: responses(s, BIG).bind_tools([MCP]),
+    lambda s: clients.llama_responses(s, BIG, built_in_tools=[MCP]),
+]
+
+
+@pytest.mark.parametrize("build", WITH_MCP)
+def test_a_stronger_model_with_side_effects_is_asked_once(server, build):
+    server.reply = guesser()
+    options = {"escalate_to": [build(server), openai(server, BIG)], "on_uncertain": "caveat"}
+    output, verdict = asked(guard(openai(server, temperature=0), **options))
+    assert output == f"{RIGHT}\n\nI am not sure about this answer, so please check that."
+    assert (verdict.route, verdict.confident, verdict.errors) == ("flag", False, ())
+    assert "not checked, because the provider runs MCP tools" in verdict.reason
+    assert sum(each.model == BIG for each in server.requests) == 1
+
+
+@pytest.mark.parametrize("build", WITH_MCP)
+def test_a_call_with_side_effects_is_never_tried_again(server, build):
+    server.reply, server.fault = guesser(), lambda r: SERVER_ERROR if r.model == BIG else None
+    assert asked(guard(openai(server, temperature=0), escalate_to=build(server)))[0] == FIRST
+    assert sum(each.model == BIG for each in server.requests) == 1
+
+
+@pytest.mark.parametrize("build", WITH_MCP)
+def test_a_sampler_with_side_effects_is_not_used(server, build):
+    _, verdict = asked(guard(openai(server), sampler=build(server)))
     assert (verdict.route, len(server.requests)) == ("skip", 1)
 
 
@@ -164,14 +202,10 @@ def test_a_search_tool_is_no_side_effect(server):
     assert asked(guard(responses(server).bind_tools([{"type": "web_search"}])))[1].confident
 
 
+@pytest.mark.parametrize("stream", [False, True])
 @pytest.mark.parametrize(
-    ("client", "stream"),
-    [
-        *((each, False) for each in (bedrock, llama_converse)),
-        *itertools.product(
-            [openai, responses, anthropic, gemini, converse, litellm, openai_like], [False, True]
-        ),
-    ],
+    "client",
+    [openai, responses, anthropic, gemini, converse, bedrock, litellm, openai_like, llama_converse],
 )
 def test_a_block_stands(server, client, stream):
     server.reply, server.fault = RIGHT, lambda request: None if request.model == BIG else BLOCKED
@@ -179,6 +213,25 @@ def test_a_block_stands(server, client, stream):
     output, verdict = asked(model, stream=stream)
     assert (output, verdict.route, verdict.internal.kind) == ("", "pass", "refusal")
     assert BIG not in {each.model for each in server.requests}
+
+
+def test_azures_block_stands_in_the_form_that_its_client_gives_it(server):
+    server.fault = lambda _: BLOCKED
+    model = guard(azure(server, temperature=0), escalate_to=openai(server, BIG))
+    with pytest.raises(ValueError, match="content filter"):
+        model.invoke(QUESTION)
+    output, verdict = asked(model, stream=True)
+    assert (output, verdict.confident) == ("", False)
+    assert BIG not in {each.model for each in server.requests}
+
+
+def test_a_blocked_stream_that_has_no_chunks_is_not_asked_for_again(server):
+    server.fault = lambda _: BLOCKED
+    llm = llama_gemini(server, temperature=0)
+    assert list(llm.stream_chat([ChatMessage(QUESTION)])) == []
+    output, verdict = asked(guard(llm, escalate_to=openai(server, BIG)), stream=True)
+    assert (output, verdict.confident) == ("", False)
+    assert [each.stream for each in server.requests if not each.temperature] == [True, True]
 
 
 @pytest.mark.parametrize(
@@ -198,9 +251,10 @@ def test_blocks_do_not_pause_the_guard(server, client, fault, long_pause, monkey
     assert asked(model)[1].confident
 
 
-@pytest.mark.parametrize("client", NEWER)
-def test_a_cut_remedy_is_not_served(server, client):
-    server.reply = guesser()
+@pytest.mark.parametrize("client", [*clients.CHAT, *NEWER, clients.interactions])
+@pytest.mark.parametrize("ending", ["", " founded it, together with two friends from her school."])
+def test_a_cut_remedy_is_not_served_however_long(server, client, ending):
+    server.reply = guesser(lambda name: name + ending * (name == RIGHT))
     server.fault = lambda request: TRUNCATED if request.model == BIG else None
     model = guard(openai(server, temperature=0), escalate_to=client(server, BIG), clarify=False)
     output, verdict = asked(model)
@@ -259,6 +313,15 @@ async def test_the_clients_retries_are_off_for_samples(server, client):
     assert calls == len(samples(server)) - calls == verdict.usage.calls
 
 
+@pytest.mark.parametrize("client", [openai, anthropic, ollama, *NEWER])
+@pytest.mark.parametrize(("fault", "tries"), [(SERVER_ERROR, 2), (Fault(429, retry_after=20), 1)])
+def test_a_failing_remedy_gets_a_second_try_at_most(server, client, fault, tries):
+    server.reply, server.fault = guesser(), lambda request: fault if request.model == BIG else None
+    model = guard(openai(server, temperature=0), escalate_to=client(server, BIG, temperature=0))
+    assert asked(model)[0] == FIRST
+    assert sum(each.model == BIG and each.pinned for each in server.requests) == tries
+
+
 def test_an_aws_client_that_is_built_for_each_call_gets_no_retries():
     from botocore.config import Config
 
@@ -299,7 +362,7 @@ def in_20_seconds():
 @pytest.mark.parametrize(
     ("client", "headers"),
     [
-        *((client, None) for client in NEWER),
+        *((client, None) for client in (*NEWER, ollama, clients.interactions)),
         (openai, in_20_seconds),
         (azure, lambda: {"retry-after-ms": "20000"}),
         (azure, lambda: {"x-ms-retry-after-ms": "20000"}),
@@ -327,7 +390,7 @@ def test_the_token_budget_leaves_room_for_the_thinking_budget(server, build):
     assert (verdict.confident, verdict.errors) == (True, ())
 
 
-@pytest.mark.parametrize("client", NEWER)
+@pytest.mark.parametrize("client", [*NEWER, clients.interactions])
 def test_the_token_budget_caps_samples(server, client):
     asked(guard(client(server, temperature=0), token_budget=300))
     assert all(0 < each.max_tokens <= 100 for each in samples(server))

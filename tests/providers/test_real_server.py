@@ -20,6 +20,7 @@ pytestmark = pytest.mark.live
 
 UNKNOWABLE = "List twenty made-up names for a dragon, separated by commas."
 SETTINGS = {"temperature": 0, "max_tokens": 12}
+SAMPLES_ONLY = {"clarify": False, "reviewer": False}
 
 
 @pytest.fixture(scope="module")
@@ -44,13 +45,15 @@ def assert_scattered(verdict):
 
 def test_a_seeded_greedy_model_keeps_its_answer_and_its_samples_vary(llama):
     model = clients.openai(llama, seed=1, **SETTINGS)
-    output, verdict = checked(guard(model, clarify=False, min_samples=4, max_samples=4), UNKNOWABLE)
+    output, verdict = checked(
+        guard(model, **SAMPLES_ONLY, min_samples=4, max_samples=4), UNKNOWABLE
+    )
     assert_scattered(verdict)
     assert (output.text, verdict.usage.calls) == (verdict.attempts[0].answer, 1)
 
 
 async def test_more_samples_than_the_server_has_slots_are_drawn_singly(llama):
-    model = guard(clients.openai(llama, **SETTINGS), clarify=False, min_samples=5, max_samples=5)
+    model = guard(clients.openai(llama, **SETTINGS), **SAMPLES_ONLY, min_samples=5, max_samples=5)
     for calls in (6, 5):
         _, verdict = await achecked(model, UNKNOWABLE)
         assert_scattered(verdict)

@@ -7,7 +7,6 @@ from langchain_core.messages import AIMessage, HumanMessage
 from llama_index.core import PromptTemplate
 from llama_index.core.base.llms.types import ImageBlock, TextBlock, ToolCallBlock
 from llama_index.core.llms import ChatMessage
-from llama_index.llms.openai import OpenAIResponses
 from pydantic import BaseModel
 
 from semvol_guard import guard
@@ -29,12 +28,22 @@ from tests.loopback.clients import (
     litellm,
     llama_converse,
     llama_gemini,
+    llama_responses,
     ollama,
     openai,
     openai_like,
     responses,
 )
-from tests.loopback.scripts import BIG, RIGHT, answering, asked, checked, guesser, is_review
+from tests.loopback.scripts import (
+    BIG,
+    RIGHT,
+    answering,
+    asked,
+    checked,
+    guesser,
+    is_review,
+    is_rewrite,
+)
 from tests.scripts import FIRST, PASSAGE, QUESTION
 
 PIXEL = (
@@ -47,6 +56,7 @@ JSON = {"response_mime_type": "application/json", "response_schema": SCHEMA}
 TOOL = {"type": "function", "function": {"name": "marker", "parameters": SCHEMA}}
 FORMAT = {"type": "json_schema", "json_schema": {"name": "marker", "schema": SCHEMA}}
 STOP = ["marker"]
+KEPT = {"previous_response_id", "cachedContent"}
 
 
 class Founder(BaseModel):
@@ -74,6 +84,14 @@ SHAPED = {
     "gemini": lambda s: gemini(s, max_tokens=20, stop=STOP, cached_content="marker", **JSON),
     "gemini nested": lambda s: gemini(s).bind(generation_config={"max_output_tokens": 20, **JSON}),
     "converse": lambda s: converse(s, max_tokens=20, stop=STOP).bind_tools([TOOL]),
+    "converse system": lambda s: converse(s, max_tokens=20, system=["marker"]),
+    "anthropic format": lambda s: anthropic(
+        s, max_tokens=20, output_config={"format": {"type": "json_schema", "schema": SCHEMA}}
+    ),
+    "azure": lambda s: clients.azure(s, max_tokens=20, stop=STOP).bind(response_format=FORMAT),
+    "interactions": lambda s: clients.interactions(s, max_tokens=20, stop=STOP, **JSON),
+    "llama_responses": lambda s: llama_responses(s, max_output_tokens=20, instructions="marker"),
+    "litellm router": lambda s: clients.litellm_router(s, max_tokens=20).bind(stop=STOP),
     "bedrock": lambda s: bedrock(s, max_tokens=20, model_kwargs={"stop_sequences": STOP}),
     "litellm": lambda s: litellm(s, max_tokens=20, model_kwargs={"response_format": FORMAT}),
     "openai_like": lambda s: openai_like(
@@ -93,9 +111,13 @@ def test_the_guards_own_prompts_go_plain_and_with_room(server, build):
     server.reply = guesser()
     asked(guard(build(server)))
     own = [each for each in server.requests if each not in answering(server)]
-    assert {is_review(each) for each in own} == {True, False}
+    # Where the provider keeps a part of the prompt, the question is not rewritten.
+    kept = any(each.body.get(name) for each in server.requests for name in KEPT)
+    assert {is_review(each) for each in own} == {True, kept}
     for each in server.requests:
-        assert ("marker" in json.dumps(each.body)) == (each not in own)
+        # The guard's prompts quote a system prompt, but are not bound by it.
+        quoted = json.dumps('system: "marker"')[1:-1]
+        assert ("marker" in json.dumps(each.body).replace(quoted, "")) == (each not in own)
         assert each.max_tokens == (600 if each in own else 20)
 
 
@@ -208,9 +230,66 @@ def test_an_llms_system_prompt_reaches_the_stronger_model_once(server, other, st
     assert {each.text.count("Be brief.") for each in to_big(server)} == {1}
 
 
-def llama_responses(server, model="gpt-4o", **settings):
-    settings = {"api_key": "none", "context_window": 9000, **settings}
-    return OpenAIResponses(model, api_base=server.openai_url, **settings)
+def test_a_structured_call_with_a_system_prompt_gets_its_passages(server):
+    server.reply = guesser(lambda name: {"name": name})
+    llm = openai_like(server, temperature=0, system_prompt="Be brief.")
+    llm = guard(llm, retriever=lambda _: [PASSAGE], clarify=False)
+    assert llm.structured_predict(Founder, PromptTemplate(QUESTION)) == Founder(name=RIGHT)
+
+
+RULE = "Be brief."
+INSTRUCTED = {
+    responses: lambda s: responses(s, temperature=0).bind(instructions=RULE),
+    anthropic: lambda s: anthropic(s, temperature=0, model_kwargs={"system": RULE}),
+    converse: lambda s: converse(s, temperature=0, system=[{"text": RULE}]),
+    llama_responses: lambda s: llama_responses(s, temperature=0, instructions=RULE),
+    llama_gemini: lambda s: llama_gemini(
+        s, generation_config=gemini_config(temperature=0, system_instruction=RULE)
+    ),
+}
+
+
+@pytest.mark.parametrize("own", INSTRUCTED)
+@pytest.mark.parametrize("other", [None, ollama, openai_like])
+def test_a_system_prompt_among_the_settings_reaches_everyone_once(server, own, other):
+    server.reply, stronger = guesser(), (other or own)(server, BIG)
+    model = guard(INSTRUCTED[own](server), retriever=lambda _: ["A note."], escalate_to=stronger)
+    assert asked(model)[0] == RIGHT
+    assert {json.dumps(each.body).count(RULE) for each in server.requests} == {1}
+    assert all("A note." in each.question for each in to_big(server))
+
+
+@pytest.mark.parametrize("other", [llama_responses, llama_gemini, ollama])
+def test_it_does_so_under_a_query_engine_too(server, other):
+    server.reply = guesser()
+    engine = guard(
+        query_engine(INSTRUCTED[llama_responses](server)), escalate_to=other(server, BIG)
+    )
+    assert engine.query(QUESTION).response == RIGHT
+    assert {json.dumps(each.body).count(RULE) for each in server.requests} == {1}
+
+
+@pytest.mark.parametrize("other", [openai, anthropic])
+def test_a_remedy_ends_at_stop_words_that_are_set_on_the_model(server, other):
+    server.reply = guesser(lambda name: name + "\nUser: And?" * (name == RIGHT))
+    model = guard(openai(server, temperature=0, stop=["\nUser:"]), escalate_to=other(server, BIG))
+    assert asked(model)[0] == RIGHT
+
+
+def test_a_conversation_that_the_client_chains_is_passed_on(server):
+    server.reply = guesser()
+    own = responses(server, temperature=0, use_previous_response_id=True)
+    history = [AIMessage("It makes lamps.", response_metadata={"id": "resp_1"}), QUESTION]
+    assert checked(guard(own, escalate_to=responses(server, BIG)), history)[0].text == RIGHT
+    assert {each.body["previous_response_id"] for each in answering(server)} == {"resp_1"}
+
+
+def test_a_follow_up_in_a_kept_conversation_is_not_asked_about(server):
+    server.reply = guesser()
+    model = guard(responses(server, temperature=0))
+    _, verdict = asked(model, ("user", "Who founded it?"), previous_response_id="resp_1")
+    assert "the question went unscored" in verdict.reason
+    assert not any(map(is_rewrite, server.requests))
 
 
 @pytest.mark.parametrize("client", [responses, llama_responses])
@@ -231,50 +310,3 @@ def test_a_conversation_that_an_llm_was_built_with_stays_out_of_the_guards_promp
     assert asked(guard(llm, escalate_to=llama_responses(server, BIG)))[0] == RIGHT
     for each in server.requests:
         assert bool(each.body.get("previous_response_id")) == (each in answering(server))
-
-
-PREFILL = "The founder is"
-PREFILLED = [("user", QUESTION), ("assistant", PREFILL)]
-
-
-def continuing(obeys=True):
-    """Goes on from a prefill where the provider would, and else begins as it is told to."""
-    guess = guesser(" {}.".format)
-
-    def reply(request):
-        continues = request.turns[-1] == PREFILLED[-1] and request.protocol != "chat"
-        if continues or request.model != BIG:
-            return guess(request)
-        return (PREFILL if obeys and PREFILL in request.question else "It was") + guess(request)
-
-    return reply
-
-
-@pytest.mark.parametrize("own", [anthropic, llama_converse])
-@pytest.mark.parametrize("other", [anthropic, converse, openai, completions, openai_like])
-def test_a_remedy_continues_the_prefill(server, own, other):
-    server.reply = continuing()
-    model = guard(own(server, temperature=0), escalate_to=other(server, BIG), clarify=False)
-    output, verdict = asked(model, *PREFILLED)
-    assert (output, verdict.route) == (f" {RIGHT}.", "escalate")
-    assert all(len(each.turns) == 1 for each in filter(is_review, server.requests))
-
-
-def test_a_reply_that_does_not_continue_the_prefill_is_not_served(server):
-    server.reply = continuing(obeys=False)
-    model = guard(anthropic(server, temperature=0), escalate_to=openai(server, BIG), clarify=False)
-    output, verdict = asked(model, *PREFILLED)
-    assert (output, verdict.route) == (f" {FIRST}.", "flag")
-
-
-def test_retrieval_keeps_the_prefill_last(server):
-    server.reply = continuing()
-    model = guard(anthropic(server, temperature=0), retriever=lambda _: [PASSAGE], clarify=False)
-    assert asked(model, *PREFILLED)[0] == f" {RIGHT}."
-    assert {each.turns[-1] for each in answering(server)} == {PREFILLED[-1]}
-
-
-def test_a_closing_assistant_turn_is_no_prefill_for_openai(server):
-    server.reply = guesser()
-    model = guard(openai(server, temperature=0), escalate_to=openai(server, BIG), clarify=False)
-    assert asked(model, *PREFILLED)[0] == RIGHT

@@ -61,10 +61,13 @@ PINNED = {
         s, additional_model_request_fields={"inferenceConfig": {"topK": 1}}
     ),
     "bedrock model_kwargs": lambda s: bedrock(s, model_kwargs={"temperature": 0, "top_k": 1}),
+    "interactions": lambda s: clients.interactions(s, **COLD),
+    "litellm router": lambda s: clients.litellm_router(s, deployment=COLD),
     "litellm fields": lambda s: litellm(s, temperature=0, top_p=0.01, model_kwargs={"seed": 7}),
 }
 
 
+@pytest.mark.filterwarnings("ignore:WARNING! top_k is not default parameter")
 @pytest.mark.parametrize("build", PINNED.values(), ids=PINNED)
 def test_samples_vary_however_the_model_is_pinned(server, build):
     server.reply, model = guesser(), build(server)

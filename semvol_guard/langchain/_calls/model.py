@@ -19,6 +19,7 @@ from semvol_guard.langchain._calls.messages import Call, to_replies
 from semvol_guard.langchain._calls.resampling import echo_of, for_sampling, for_the_guard, takes_n
 from semvol_guard.langchain._calls.tracing import HELD_KEY, ChildRun
 from semvol_guard.langchain._calls.translation import stopped, translate
+from semvol_guard.providers.side_effects import why_unrepeatable
 
 
 class LangChainModel(Model):
@@ -62,6 +63,9 @@ class LangChainModel(Model):
             else:
                 return _replies(run, result, prompt)
         raise errors[0]
+
+    def why_unrepeatable(self) -> str | None:
+        return next(filter(None, (why_unrepeatable(leaf.setup) for leaf in self._leaves())), None)
 
     def streamed(self) -> Model:
         streaming = copy.copy(self)

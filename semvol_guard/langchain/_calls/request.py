@@ -15,7 +15,7 @@ from semvol_guard.langchain._calls.messages import Call, to_turns
 from semvol_guard.langchain._calls.model import LangChainModel
 from semvol_guard.langchain._calls.structure import adopt, describe_schema
 from semvol_guard.providers.lookup import values_at
-from semvol_guard.providers.shaping import is_partial, wanted_schema
+from semvol_guard.providers.shaping import instructions, is_partial, wanted_schema
 from semvol_guard.providers.side_effects import why_unrepeatable
 
 # Anthropic's, OpenAI's, Bedrock's and Gemini's layouts, and a bare class or function.
@@ -34,7 +34,8 @@ def build_request(leaf: Leaf, messages: list[BaseMessage], schema: Any = None) -
     name, json_schema = (None, None) if schema is None else describe_schema(schema)
     answer_tools = frozenset([name] if name else [])
     tools = [*(kwargs.get("tools") or ()), *(kwargs.get("functions") or ())]
-    turns, call = to_turns(messages), Call(leaf, messages, answer_tools)
+    turns = (*instructions(leaf.setup), *to_turns(messages))
+    call = Call(leaf, messages, answer_tools)
     prefill = prefill_of(turns) if leaf.takes_prefill else ""
     partial = is_partial(leaf.setup)
     return Request(

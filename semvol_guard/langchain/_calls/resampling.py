@@ -58,6 +58,7 @@ def takes_n(leaf: Leaf) -> bool:
     return (
         _counts_choices(leaf.model)
         and not uses_responses_api(leaf)
+        and not _uses_interactions_api(leaf)
         and not _is_pipeline(leaf.model)
     )
 
@@ -74,6 +75,12 @@ def echo_of(leaf: Leaf, messages: list[BaseMessage]) -> str:
         return ""
     as_text = getattr(leaf.model, "_to_chat_prompt", None)
     return str(as_text(messages) if as_text else messages[0].text)
+
+
+def _uses_interactions_api(leaf: Leaf) -> bool:
+    """Gemini's counterpart of the Responses API."""
+    decide = getattr(leaf.model, "_use_interactions_api", None)
+    return bool(callable(decide) and decide(leaf.kwargs))
 
 
 def _counts_choices(model: Any) -> bool:

@@ -64,7 +64,9 @@ def _for_history(own: AIMessage, model: AIMessage) -> AIMessage:
     # LangChain reads the content by this key.
     metadata = {k: v for k, v in own.response_metadata.items() if k != "output_version"}
     content = _content_like(model, str(own.text))
-    return own.model_copy(update={"content": content, "response_metadata": metadata})
+    # Ollama's reasoning lies beside the content, and LangChain makes a block of it.
+    update = {"content": content, "response_metadata": metadata, "additional_kwargs": {}}
+    return own.model_copy(update=update)
 
 
 def _content_like(model: AIMessage, text: str) -> str | list[Any]:

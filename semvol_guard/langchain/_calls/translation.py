@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import Any
 
 from langchain_core.language_models import BaseChatModel
-from langchain_core.messages import BaseMessage, HumanMessage, ToolMessage
+from langchain_core.messages import BaseMessage, HumanMessage, SystemMessage, ToolMessage
 from langchain_core.outputs import ChatGeneration, ChatResult
 from langchain_core.utils.function_calling import convert_to_openai_tool
 
@@ -16,12 +16,14 @@ from semvol_guard.langchain._calls.bare_model import Leaf
 from semvol_guard.langchain._calls.messages import Call, framed, from_turns, portable
 from semvol_guard.langchain._calls.resampling import uses_responses_api
 from semvol_guard.providers.sampling_settings import thinks
-from semvol_guard.providers.shaping import is_guards_own, plain, shaped_like
+from semvol_guard.providers.shaping import is_guards_own, plain, shaped_like, stop_words
 
 
 def translate(leaf: Leaf, prompt: Prompt) -> tuple[Leaf, list[BaseMessage]]:
     """The arguments and messages that put the prompt to this leaf."""
-    call, index = prompt.native, prompt.last_user_turn
+    call = prompt.native
+    system = prompt.before_messages(len(call.messages)) if isinstance(call, Call) else ()
+    index = prompt.last_user_turn - len(system)
     if isinstance(call, Call) and _speak_alike(leaf, call.leaf):
         shaped = leaf if leaf is call.leaf else _shaped_like(leaf, call.leaf)
         return shaped, framed(call.messages, index, prompt.preface, "")
@@ -38,19 +40,20 @@ def translate(leaf: Leaf, prompt: Prompt) -> tuple[Leaf, list[BaseMessage]]:
         if not has_results or (tools and not thinks(leaf.setup)):
             messages = [portable(message) for message in call.messages]
             messages = framed(messages, index, prompt.preface, prompt.schema_request)
+            messages[:0] = (SystemMessage(turn.text) for turn in system)
             return Leaf(leaf.model, {**leaf.kwargs, **tools}), messages
     return leaf, from_turns(prompt, images=leaf.takes_images)
 
 
 def stopped(result: ChatResult, leaf: Leaf, prompt: Prompt) -> ChatResult:
     """The replies cut at the application's stop words, which not every model would accept."""
-    stops = prompt.native.leaf.kwargs.get("stop") if isinstance(prompt.native, Call) else None
-    if not stops or leaf.kwargs.get("stop") == stops:
+    stops = stop_words(prompt.native.leaf.setup) if isinstance(prompt.native, Call) else []
+    if not stops or set(stops) <= set(stop_words(leaf.setup)):
         return result
     generations = []
     for each in result.generations:
         text = whole = str(each.message.text)
-        for stop in filter(None, [stops] if isinstance(stops, str) else stops):
+        for stop in stops:
             text = text.partition(stop)[0]
         if text != whole:
             blocks = [{"type": "text", "text": text}]

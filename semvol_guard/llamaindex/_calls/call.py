@@ -151,13 +151,13 @@ class Call(ABC):
     def close(self) -> None:  # noqa: B027
         """The request is over."""
 
-    def _is_kin(self, llm: LLM) -> bool:
+    def is_kin(self, llm: LLM) -> bool:
         """Whether `llm` understands the messages and arguments of this call's provider."""
         able = llm.metadata.is_function_calling_model or not self.kwargs.get("tools")
         return not self.foreign and (llm is self.llm or (type(llm) is type(self.llm) and able))
 
     def _kwargs_for(self, llm: LLM) -> Mapping[str, Any]:
-        if not self._is_kin(llm):
+        if not self.is_kin(llm):
             return {}
         own = llm is self.llm
         return {name: value for name, value in self.kwargs.items() if own or key(name) in _SHAPING}
@@ -198,12 +198,16 @@ class ChatCall(Call):
         return parts
 
     def put_to(self, llm: LLM, prompt: Prompt) -> Call:
-        index = prompt.last_user_turn
-        if self._is_kin(llm):
+        system = prompt.before_messages(len(self.messages))
+        index = prompt.last_user_turn - len(system)
+        if self.is_kin(llm):
             messages = framed(self.messages, index, prompt.preface)
         else:
             messages = framed(self.messages, index, prompt.preface, prompt.schema_request)
             messages = [each for each in map(portable, messages) if each.blocks]
+            messages[:0] = (
+                ChatMessage(each.text, role=llm.metadata.system_role) for each in system
+            )
         return replace(self, messages=messages, kwargs=self._kwargs_for(llm))
 
     def read(self, result: Any, llm: LLM) -> list[Reply]:
@@ -219,6 +223,10 @@ class ChatCall(Call):
         # It will re-enter a history that goes to the first model's provider.
         response = reply.native.model_copy(update={"message": portable(reply.native.message)})
         return super().adopt(first, replace(reply, native=response))
+
+    def drained(self, started: Any, chunks: list[Any]) -> Any:
+        # Gemini's stream has no chunks for a blocked reply.
+        return joined(chunks) if chunks else ChatResponse(message=ChatMessage(role="assistant"))
 
     def serve(self, outcome: Outcome) -> ChatResponse:
         response, text = outcome.reply.native, outcome.reply.text
@@ -244,10 +252,16 @@ class CompletionCall(Call):
         return (Turn("user", self.text),)
 
     def put_to(self, llm: LLM, prompt: Prompt) -> Call:
-        kin = self._is_kin(llm)
-        text = prompt.preface + self.text + ("" if kin else prompt.schema_request)
+        kin = self.is_kin(llm)
+        text = prompt.preface + self.text
+        if not kin:
+            system = (turn.text for turn in prompt.before_messages(1))
+            text = "\n\n".join([*system, text + prompt.schema_request])
         formatted = self.formatted and kin
         return replace(self, text=text, formatted=formatted, kwargs=self._kwargs_for(llm))
+
+    def drained(self, started: Any, chunks: list[Any]) -> Any:
+        return joined(chunks) if chunks else CompletionResponse(text="")
 
     def serve(self, outcome: Outcome) -> CompletionResponse:
         response = outcome.reply.native

@@ -26,12 +26,16 @@ from semvol_guard.llamaindex._calls.resampling import (
 from semvol_guard.providers.clients import client_of, provider_key
 from semvol_guard.providers.settings import Setup
 from semvol_guard.providers.shaping import (
+    INSTRUCTIONS,
+    REQUEST,
+    instructions,
     is_guards_own,
     is_partial,
     plain,
     shaped_like,
     wanted_schema,
 )
+from semvol_guard.providers.side_effects import why_unrepeatable
 
 
 @dataclass(frozen=True)
@@ -83,6 +87,9 @@ class LlamaIndexModel(Model):
         run = self._run(prompt, sampling, asynchronous=True)
         return run.sound_replies(await run.call.start(run.llm, "a"))
 
+    def why_unrepeatable(self) -> str | None:
+        return why_unrepeatable(Setup(provider_of(self._llm)))
+
     def streamed(self) -> Model:
         streamed = copy.copy(self)
         # LlamaIndex reads only the first choice of a stream.
@@ -113,7 +120,7 @@ def build_request(call: Call) -> Request:
     """The application's call, for the decision procedure."""
     model, setup = LlamaIndexModel(call.llm), Setup(provider_of(call.llm), call.kwargs)
     model.takes_n &= call.takes_n
-    turns, schema = call.turns(), call.schema or wanted_schema(setup)
+    turns, schema = (*instructions(setup), *call.turns()), call.schema or wanted_schema(setup)
     prefill = prefill_of(turns)
     if prefill:  # the call's own arguments may ask for it
         model.takes_prefill = client_of(setup.model).continues(setup)
@@ -134,13 +141,16 @@ def build_request(call: Call) -> Request:
 def _standing_in(setup: Setup, call: Call, prompt: Prompt) -> Setup:
     """Another model, given what the application set on its own for this request."""
     own = Setup(provider_of(call.llm), call.kwargs)
-    if call.foreign or provider_key(setup.model) != provider_key(own.model):
+    elsewhere = call.foreign or provider_key(setup.model) != provider_key(own.model)
+    if elsewhere:
         require_whole(prompt)
-    elif call._is_kin(setup.model):
-        setup = shaped_like(setup, own)
+    if call.is_kin(setup.model):
+        setup = shaped_like(setup, own, INSTRUCTIONS if elsewhere else REQUEST)
     # An LLM adds its system prompt itself to the templates of engines and structured calls.
-    if not call.direct and (system := call.llm.system_prompt or own.model.system_prompt):
-        prompts = dict.fromkeys(filter(None, (setup.model.system_prompt, system)))
+    system = [call.llm.system_prompt or own.model.system_prompt]
+    system += () if call.is_kin(setup.model) else (turn.text for turn in instructions(own))
+    if not call.direct and any(system):
+        prompts = dict.fromkeys(filter(None, (setup.model.system_prompt, *system)))
         setup = setup.updated(system_prompt="\n\n".join(prompts))
     return setup
 

@@ -42,11 +42,12 @@ class StructuredCall(Call):
 
     def put_to(self, llm: LLM, prompt: Prompt) -> Call:
         call = replace(self, kwargs=self._kwargs_for(llm))
-        if self._is_kin(llm) and not prompt.preface:
+        if self.is_kin(llm) and not prompt.preface:
             return call
         messages = self.template.format_messages(llm=llm, **self.variables)
-        messages = framed(messages, prompt.last_user_turn, prompt.preface)
-        if not self._is_kin(llm):
+        index = prompt.last_user_turn - len(prompt.before_messages(len(messages)))
+        messages = framed(messages, index, prompt.preface)
+        if not self.is_kin(llm):
             messages = [portable(message) for message in messages]
         # With no variables, braces in the passages are left as they are.
         return replace(call, template=ChatPromptTemplate(messages), variables={})

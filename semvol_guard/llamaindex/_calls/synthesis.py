@@ -15,6 +15,7 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 from llama_index.core.base.response.schema import PydanticResponse, Response
+from llama_index.core.callbacks import CallbackManager
 from llama_index.core.llms import LLM
 from llama_index.core.llms.structured_llm import StructuredLLM
 from llama_index.core.prompts import BasePromptTemplate
@@ -32,9 +33,11 @@ from pydantic import BaseModel
 from semvol_guard.core.adapters import as_sources
 from semvol_guard.core.messages import Prompt, Reply, Turn
 from semvol_guard.core.request import Outcome
+from semvol_guard.core.switch import why_off
 from semvol_guard.core.verdict import Source
 from semvol_guard.llamaindex._calls.call import Call, Form, plain_call
 from semvol_guard.llamaindex._calls.messages import to_turns
+from semvol_guard.llamaindex._calls.rehearsal import is_custom, rehearse
 from semvol_guard.llamaindex._calls.serving import verdict_entry
 from semvol_guard.llamaindex._calls.structured import parse
 
@@ -85,7 +88,10 @@ class SynthesisCall(Call):
 
     @property
     def passages(self) -> tuple[Source, ...]:
-        return as_sources(self.nodes)
+        """Those that the prompt holds. A template may redact a node, or leave it out."""
+        sent = _squeezed(" ".join(turn.text for turn in self._turns))
+        sources = as_sources(self.nodes)
+        return tuple(s for s in sources if _squeezed(s.text) in sent and _squeezed(s.shown) in sent)
 
     @property
     def takes_n(self) -> bool:
@@ -194,17 +200,45 @@ class SynthesisCall(Call):
     @cached_property
     def _turns(self) -> tuple[Turn, ...]:
         """The synthesizer's first prompt, as it would be with room for all the nodes."""
-        context = "\n\n".join(node.get_content(MetadataMode.LLM) for node in self.nodes)
-        templates = (getattr(self.synthesizer, name, None) for name in _TEMPLATES)
-        turns = [Turn("user", f"Context:\n{context}\n\nQuestion: {self.question}")]
-        # A custom template may need what only its synthesizer knows.
-        with suppress(Exception):
-            variables = {**self.arguments, "context_str": context, "query_str": self.question}
-            template = next(filter(None, templates))
-            turns = list(to_turns(template.format_messages(llm=self.llm, **variables)))
+        turns = list(self._templated() or self._rehearsed() or [Turn("user", self.question or "")])
         if system := self.llm.system_prompt:
             turns.insert(0, Turn("system", system))
         return (*turns[:-1], *self.history, turns[-1])
+
+    def _templated(self) -> tuple[Turn, ...]:
+        synthesizer = self.synthesizer
+        template = next(filter(None, (getattr(synthesizer, n, None) for n in _TEMPLATES)), None)
+        if template is None or is_custom(synthesizer):
+            return ()
+        texts = [node.get_content(MetadataMode.LLM) for node in self.nodes]
+        with suppress(Exception):  # a custom template may need what only its synthesizer knows
+            if isinstance(synthesizer, SimpleSummarize):  # which drops what does not fit
+                asking = template.partial_format(query_str=self.question)
+                texts = synthesizer._prompt_helper.truncate(
+                    asking, ["\n".join(texts)], llm=self.llm
+                )
+            variables = {"context_str": "\n\n".join(texts), "query_str": self.question}
+            return to_turns(
+                template.format_messages(llm=self.llm, **{**self.arguments, **variables})
+            )
+        return ()
+
+    def _rehearsed(self) -> tuple[Turn, ...]:
+        def synthesize(stand_in: LLM) -> None:
+            llms = (name for name, each in vars(self.synthesizer).items() if isinstance(each, LLM))
+            quiet = {
+                "_streaming": False,
+                "_verbose": False,
+                "_callback_manager": CallbackManager([]),
+            }
+            copied = with_llm(self.synthesizer, stand_in, **quiet, **dict.fromkeys(llms, stand_in))
+            copied.synthesize(self.query, list(self.nodes), **self.arguments)
+
+        return () if why_off() else rehearse(self.llm, synthesize)
+
+
+def _squeezed(text: str) -> str:
+    return "".join(text.split())
 
 
 def _paced(llm: LLM, ended: threading.Event) -> LLM:

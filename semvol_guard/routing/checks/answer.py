@@ -139,7 +139,10 @@ class AnswerCheck:
         longest = min(max(2 * len(answer), _RUNAWAY_CHARACTERS), MAX_CHARACTERS)
         # The words beside a tool call are no answer, and must not count as agreement.
         texts = ["" if sample.tool_calls else _at_most(sample.text, longest) for sample in samples]
-        blocked = [at for at, reply in enumerate([self._answer, *samples]) if reply.blocked]
+        blocked = [at for at, sample in enumerate(samples, 1) if sample.blocked]
+        # Some clients drop the marker from a stream, but a filter's words are always the same.
+        if self._answer.blocked or any(texts[at - 1].strip() == answer.strip() for at in blocked):
+            blocked.insert(0, 0)
         question = shortened(self._question, answer[:_RUNAWAY_CHARACTERS], MAX_CHARACTERS)
         return policy.meter.compare(answer, texts, question, policy.fields, blocked)
 

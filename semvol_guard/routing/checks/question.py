@@ -45,8 +45,8 @@ class QuestionCheck:
         return (yield from self._calls.work("wording the search", work)) or question.brief
 
     def draw(self) -> Steps[list[str]]:
-        """The rewrites, which are drawn only once. There are none if an image cannot be shown."""
-        if self._rewrites is None and self._can_show_images():
+        """The rewrites, which are drawn only once, and only if the whole request can be shown."""
+        if self._rewrites is None and self._can_show_images() and not self._question.partial:
             options, text = self._policy.options, self._question.brief
             write = (
                 prompts.expansion_prompt if self._meter.name == "paper" else prompts.reading_prompt

@@ -1,0 +1,63 @@
+"""Finds out what a synthesizer of the user's own would send, without sending it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from llama_index.core.callbacks import CallbackManager
+from llama_index.core.llms import (
+    LLM,
+    ChatMessage,
+    ChatResponse,
+    CompletionResponse,
+    CustomLLM,
+    LLMMetadata,
+)
+from llama_index.core.response_synthesizers import BaseSynthesizer
+
+from semvol_guard.core.messages import Turn
+from semvol_guard.llamaindex._calls.messages import to_turns
+
+_WRITING = ("synthesize", "asynthesize", "get_response", "aget_response")
+_REPLY = "…"
+
+
+def is_custom(synthesizer: BaseSynthesizer) -> bool:
+    """Whether the user's own code stands between the nodes and the prompt."""
+    methods = (getattr(synthesizer, name) for name in _WRITING)
+    return not all(str(each.__module__).startswith("llama_index.core.") for each in methods)
+
+
+def rehearse(llm: LLM, synthesize: Callable[[LLM], Any]) -> tuple[Turn, ...]:
+    """The prompts that `synthesize` puts to a stand-in for `llm`, as one prompt."""
+    plain = llm.metadata.model_copy(update={"is_function_calling_model": False})
+    stand_in = _StandIn(described=plain, heard=[], callback_manager=CallbackManager([]))
+    with suppress(Exception):  # its reply suits no parser, but by then it has the prompt
+        synthesize(stand_in)
+    if not (prompts := list(filter(None, stand_in.heard))):
+        return ()
+    *opening, last = prompts[0]
+    return (*opening, replace(last, text="\n\n".join(each[-1].text for each in prompts)))
+
+
+class _StandIn(CustomLLM):
+    described: LLMMetadata
+    heard: list[Any]
+
+    @property
+    def metadata(self) -> LLMMetadata:
+        return self.described
+
+    def chat(self, messages: Sequence[ChatMessage], **kwargs: Any) -> ChatResponse:
+        self.heard.append(to_turns(messages))
+        return ChatResponse(message=ChatMessage(_REPLY, role="assistant"))
+
+    def complete(self, prompt: str, formatted: bool = False, **kwargs: Any) -> CompletionResponse:
+        self.heard.append((Turn("user", prompt),))
+        return CompletionResponse(text=_REPLY)
+
+    def stream_complete(self, prompt: str, formatted: bool = False, **kwargs: Any) -> Any:
+        return iter([self.complete(prompt)])
