@@ -67,6 +67,16 @@ class Findings:
         return self.internal.kind if self.internal else None
 
     @property
+    def scattered(self) -> bool:
+        """Whether the first answer was scored, and its samples do not back it."""
+        return bool(self.internal and self.internal.uncertain)
+
+    @property
+    def wants_remedy(self) -> bool:
+        """Whether passages or a stronger model might do better than the first answer."""
+        return self.scattered or self.kind == "uncovered"
+
+    @property
     def ambiguous(self) -> bool:
         """Whether the readings, the passages or the tool calls point different ways."""
         return bool(self.options or (self.external and self.external.uncertain))

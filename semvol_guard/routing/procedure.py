@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import random
 from dataclasses import replace
+from functools import cached_property
 
 from semvol_guard.core.adapters import as_sources
 from semvol_guard.core.messages import Prompt, Reply
@@ -17,12 +18,19 @@ from semvol_guard.routing.calls import Calls
 from semvol_guard.routing.checks.answer import AnswerCheck
 from semvol_guard.routing.checks.passages import EvidenceCheck
 from semvol_guard.routing.checks.question import QuestionCheck
-from semvol_guard.routing.checks.tool_calls import NO_CALL, describe_calls, has_acted, score_calls
+from semvol_guard.routing.checks.tool_calls import (
+    NO_CALL,
+    calls_risky_tool,
+    describe_calls,
+    has_acted,
+    score_calls,
+)
 from semvol_guard.routing.conversation import Question, find_question
 from semvol_guard.routing.findings import Findings, settles
 from semvol_guard.routing.ledger import Ledger
 from semvol_guard.routing.policy import Policy
 from semvol_guard.routing.prompts import passages_preface
+from semvol_guard.routing.rounds import Rounds
 
 
 class Procedure:
@@ -37,7 +45,7 @@ class Procedure:
         self._sampler = policy.sampler or request.model
         self._plain_model = request.plain_model or request.model
         self._question = Question("")
-        self._rounds_to_spare = True
+        self._rounds = Rounds(request, self.ledger)
         self.checks = self._is_wanted()
 
     def run(self) -> Steps[Findings]:
@@ -72,48 +80,49 @@ class Procedure:
         return False
 
     def _route(self) -> Steps[None]:
-        """The diagram of docs/routing.md."""
-        found, request = self.findings, self._request
-        answer, question = self._answer_check(self._sampler, request.prompt), self._question_check()
-        evidence = self._evidence_check()
-        first = yield from self._open(answer, question, evidence)
+        """The diagram of docs/routing.md. Stopping early serves what has been found so far."""
+        found = self.findings
+        first = yield from self._answer()
         if first.tool_calls:
-            return (yield from self._check_tool_calls(first, answer))
+            return (yield from self._check_tool_calls(first))
 
-        yield from self._check_answer("pass", request.model, first, answer, request.passages)
-        found.review = answer.review
+        yield from self._check_first(first)
         if found.kind in ("refusal", "question"):
             return
-        scattered = bool(found.internal and found.internal.uncertain)
-        if found.kind != "uncovered" and (scattered or not found.acted):
-            found.options = yield from evidence.options(first.text)
-            if self._may_ask and not found.options and (scattered or self._query_first):
-                yield from self._check_question(question)
-        if (scattered or found.kind == "uncovered") and not (found.ambiguous or request.observe):
-            # Keeps a request that retrieves within five round trips.
-            self._rounds_to_spare = answer.looks == 1 or question.answers is None
-            yield from self._remedy(question)
 
-    def _open(
-        self, answer: AnswerCheck, question: QuestionCheck, evidence: EvidenceCheck
-    ) -> Steps[Reply]:
-        """The application's answer, with the first round of calls beside it or after it."""
+        yield from self._look_for_ambiguity(first)
+        if found.ambiguous or not found.wants_remedy or self._request.observe:
+            return
+
+        if passages := (yield from self._retrieve()):
+            yield from self._answer_with(passages)
+
+        for model in self._policy.stronger:
+            if found.ambiguous or found.unchecked or settles(found.attempts[-1]):
+                return
+            yield from self._escalate(model, passages)
+
+    def _answer(self) -> Steps[Reply]:
         request = self._request
-        opening = together(
-            answer.draw_first(),
-            evidence.read(request.passages if self._may_ask else ()),
-            question.draw() if self._query_first else ready(None),
+        early = together(
+            self._first_evidence.read(request.passages if self._may_ask else ()),
+            self._question_check.draw() if self._query_first else ready(None),
         )
-        # Under a tight budget the samples wait, since the answer shows what one will cost.
-        price = answer.first_draw * self.ledger.price(request.prompt)
-        alongside = not request.has_tools and self.ledger.affords(price)
-        both = yield from together(self._first_answer(), opening if alongside else ready(None))
-        first: Reply = both[0]
-        if not alongside and not first.tool_calls:
-            yield from opening
-        elif not alongside and self._is_risky(first):
-            yield from answer.draw_first()
-        return first
+        return self._rounds.opening(self._first_answer(), self._first_check, early)
+
+    def _check_first(self, first: Reply) -> Steps[None]:
+        request, check = self._request, self._first_check
+        yield from self._check_answer("pass", request.model, first, check, request.passages)
+        self.findings.review = check.review
+
+    def _look_for_ambiguity(self, first: Reply) -> Steps[None]:
+        """In the application's own passages, and else in the question."""
+        found = self.findings
+        if found.kind == "uncovered" or (found.acted and not found.scattered):
+            return
+        found.options = yield from self._first_evidence.options(first.text)
+        if self._may_ask and not found.options and (found.scattered or self._query_first):
+            yield from self._check_question()
 
     @property
     def _query_first(self) -> bool:
@@ -131,10 +140,11 @@ class Procedure:
         self.ledger.answered(self._request.prompt, first)
         return first
 
-    def _check_question(self, check: QuestionCheck) -> Steps[None]:
-        found = self.findings
+    def _check_question(self) -> Steps[None]:
+        found, check = self.findings, self._question_check
         found.external = yield from check.score()
         found.reading_answers, found.options = check.answers, check.options
+        self._rounds.note_checks(self._first_check, check)
         if found.external is None:
             found.note("the question went unscored")
 
@@ -150,35 +160,23 @@ class Procedure:
         self.findings.add(Attempt(route, reply.text, score, sources, model.name), reply)
         self.findings.note(check.note)
 
-    def _is_risky(self, reply: Reply) -> bool:
-        return any(call.name in self._request.risky_tools for call in reply.tool_calls)
-
-    def _check_tool_calls(self, first: Reply, check: AnswerCheck) -> Steps[None]:
+    def _check_tool_calls(self, first: Reply) -> Steps[None]:
         found, risky, fields = self.findings, self._request.risky_tools, self._policy.fields
-        if not self._is_risky(first):
+        if not calls_risky_tool(first, risky):
             found.skipped = "it is an ordinary tool call"
             return
+        check = self._first_check
         enough = yield from check.top_up()
         score = score_calls(first, check.samples, risky, fields) if enough else None
         found.add(Attempt("pass", describe_calls(first, risky), score), first)
         if score and score.uncertain and self._may_ask:
             found.options = tuple(group.text for group in score.groups if group.text != NO_CALL)
 
-    def _remedy(self, question: QuestionCheck) -> Steps[None]:
-        found = self.findings
-        passages = yield from self._retrieve(question)
-        if passages:
-            evidence = self._evidence_check()
-            reading = evidence.read(passages if self._may_ask else ())
-            reply = yield from self._attempt("retrieve", self._request.model, passages, reading)
-            found.options = yield from evidence.options(reply.text if reply else "")
-        for model in self._policy.stronger:
-            if found.ambiguous or found.unchecked or settles(found.attempts[-1]):
-                break
-            if why := model.why_unrepeatable():
-                yield from self._ask_once(model, passages, why)
-            else:
-                yield from self._attempt("escalate", model, passages, ready(None))
+    def _escalate(self, model: Model, passages: tuple[Source, ...]) -> Steps[None]:
+        if why := model.why_unrepeatable():
+            yield from self._ask_once(model, passages, why)
+        else:
+            yield from self._attempt("escalate", model, passages, ready(None))
 
     def _ask_once(self, model: Model, passages: tuple[Source, ...], why: str) -> Steps[None]:
         """Escalate to a model whose calls have side effects, and so take its word."""
@@ -193,10 +191,16 @@ class Procedure:
         found.unchecked = True
         found.note(f"the answer of {model.name} was not checked, because {why}")
 
-    def _retrieve(self, question: QuestionCheck) -> Steps[tuple[Source, ...]]:
+    def _answer_with(self, passages: tuple[Source, ...]) -> Steps[None]:
+        evidence = self._evidence_check()
+        reading = evidence.read(passages if self._may_ask else ())
+        reply = yield from self._attempt("retrieve", self._request.model, passages, reading)
+        self.findings.options = yield from evidence.options(reply.text if reply else "")
+
+    def _retrieve(self) -> Steps[tuple[Source, ...]]:
         if (retriever := self._policy.retriever) is None:
             return ()
-        query = yield from question.search_query()
+        query = yield from self._question_check.search_query()
         search = Work(
             "search",
             lambda: retriever.search(query),
@@ -218,13 +222,8 @@ class Procedure:
         prompt = replace(request.prompt, preface=passages_preface(passages))
         sampler = self._sampler if route == "retrieve" else model
         check = self._answer_check(sampler, prompt)
-        reply: Reply | None
-        reply, _, _ = yield from together(
-            self.calls.answer(route, model, prompt),
-            check.draw_first(both_looks=not self._rounds_to_spare),
-            beside,
-        )
-        self._rounds_to_spare = True
+        answer = self.calls.answer(route, model, prompt)
+        reply = yield from self._rounds.remedy(answer, check, beside)
         if reply is None or (reply := self._servable(reply, model)) is None:
             self.findings.incomplete = True
             return None
@@ -254,6 +253,15 @@ class Procedure:
         reviewer = self._policy.reviewer or self._plain_model
         return AnswerCheck(self._policy, self.calls, sampler, prompt, reviewer)
 
+    @cached_property
+    def _first_check(self) -> AnswerCheck:
+        return self._answer_check(self._sampler, self._request.prompt)
+
+    @cached_property
+    def _first_evidence(self) -> EvidenceCheck:
+        return self._evidence_check()
+
+    @cached_property
     def _question_check(self) -> QuestionCheck:
         rewriter = self._policy.rewriter or self._plain_model
         return QuestionCheck(self._policy, self.calls, rewriter, self._question)

@@ -32,6 +32,11 @@ def score_calls(
     return Score(share, 0.0, share > 0, others, groups=groups)
 
 
+def calls_risky_tool(reply: Reply, risky: Container[str]) -> bool:
+    """Whether the reply calls a tool whose calls are checked."""
+    return any(call.name in risky for call in reply.tool_calls)
+
+
 def has_acted(prompt: Prompt, risky: Container[str]) -> bool:
     """Whether a checked tool has been called since the user last spoke."""
     since = prompt.turns[prompt.last_user_turn + 1 :]
