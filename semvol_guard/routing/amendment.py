@@ -34,11 +34,12 @@ class Amendment:
             yield from ending.add_caveat(verdict)
         if reply is first:
             return Outcome(first, verdict, ending.addition)
-        words = yield from self._words(without_thinking(reply.text), verdict)
+        words = yield from self._words(reply, verdict)
         addition = (words and f"\n\n{words}") + ending.addition
         return Outcome(Reply("") if first.tool_calls else first, verdict, addition)
 
-    def _words(self, text: str, verdict: Verdict) -> Steps[str]:
+    def _words(self, reply: Reply, verdict: Verdict) -> Steps[str]:
+        text = without_thinking(reply.text)
         if verdict.route in ("clarify", "human"):
             return text
         wording = self._policy.options.amendment
@@ -50,6 +51,8 @@ class Amendment:
                 words = yield from self._calls.work("the amendment function", work)
                 if isinstance(words, str) and words.strip():
                     return words.lstrip("\n")
+            if prefill := self._request.prompt.prefill:  # which the remedy only continued
+                text = without_thinking(prefill + reply.text)
         template = wording if isinstance(wording, str) else _CORRECTION
         return template.lstrip("\n").replace("{answer}", text)
 

@@ -19,7 +19,7 @@ from tests.conformance.test_first_call import LONG, MARKED
 from tests.loopback import clients
 from tests.loopback.scripts import BIG, RIGHT, guesser
 from tests.loopback.server import Fault, ProviderServer
-from tests.scripts import QUESTION
+from tests.scripts import FIRST, QUESTION
 
 STREAMING = [*clients.CHAT, clients.gemini, clients.converse]
 
@@ -78,6 +78,12 @@ def test_structured_output_is_held(server, client, asynchronous):
     server.reply = guesser(lambda name: {"name": name})
     model = amending(server, client).with_structured_output(Person)
     assert chunks_of(model, QUESTION, asynchronous) == [Person(name=RIGHT)]
+
+
+def test_a_correction_repeats_the_prefill_that_it_continues(server):
+    server.reply = guesser(" {}.".format)
+    chunks = amending(server, clients.anthropic).stream([("user", QUESTION), ("ai", "It was")])
+    assert "".join(chunk.text for chunk in chunks) == f" {FIRST}.\n\nCorrection: It was {RIGHT}."
 
 
 @pytest.mark.parametrize("stream", ["gate", "amend", "observe"])
