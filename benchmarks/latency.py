@@ -3,7 +3,8 @@
     python benchmarks/latency.py [MEASURE ...]
 
 The client is the real `ChatOpenAI`, and the provider is `typing_server.py`. Guarded and unguarded
-runs take turns, and each figure is the median of the runs.
+runs take turns, and each figure is the median of the runs. "Client alone" makes the three extra
+calls with no guard, so it shows what part of a ratio is the work of the client.
 """
 
 from __future__ import annotations
@@ -23,6 +24,16 @@ from semvol_guard import guard, warm_up, watch
 
 SHORT, REWORDED, REPEATED = "Where is meeting {}?", "Explain order {}.", "Recite order {}."
 _numbers = itertools.count(1000)
+
+
+class FourCalls:
+    """The answer and three samples, which nothing reads."""
+
+    def __init__(self, model: ChatOpenAI) -> None:
+        self._model = model
+
+    async def ainvoke(self, question: str) -> None:
+        await asyncio.gather(*(self._model.ainvoke(question) for _ in range(4)))
 
 
 async def streamed(app, question: str) -> tuple[float, float]:
@@ -87,13 +98,17 @@ async def compare(measure, model: ChatOpenAI, runs: int) -> None:
     options, calls = MEASURES[measure]
     guarded = guard(model, **options)
     await streamed(guarded, SHORT)  # loads what is loaded once, and learns that there is no `n`
+    apps = [model, guarded, *([] if options else [FourCalls(model)])]
     with watch() as verdicts:
-        pairs = [(await measure(model), await measure(guarded)) for _ in range(runs)]
+        rounds = [[await measure(app) for app in apps] for _ in range(runs)]
     found = {(verdict.route, verdict.usage.calls) for verdict in verdicts}
     assert found == {("pass", calls)}, found
-    for name in pairs[0][0]:
-        plain, checked = (statistics.median(pair[at][name] for pair in pairs) for at in (0, 1))
-        print(f"| {name} | {plain:.2f} s | {checked:.2f} s | {checked / plain:.2f} |", flush=True)
+    for name in rounds[0][0]:
+        plain, checked, *bare = (
+            statistics.median(run[name] for run in of_app) for of_app in zip(*rounds, strict=True)
+        )
+        ratios = f"{checked / plain:.2f} | " + "".join(f"{each / plain:.2f}" for each in bare)
+        print(f"| {name} | {plain:.2f} s | {checked:.2f} s | {ratios} |", flush=True)
 
 
 async def main() -> None:
@@ -102,6 +117,8 @@ async def main() -> None:
     parser.add_argument("measures", nargs="*", help=f"of {', '.join(by_name)}; all by default")
     parser.add_argument("--runs", type=int, default=3)
     arguments = parser.parse_args()
+    if unknown := set(arguments.measures) - by_name.keys():
+        parser.error(f"there is no measure {min(unknown)!r}; choose from {', '.join(by_name)}")
     warm_up()
     script = Path(__file__).with_name("typing_server.py")
     server = await asyncio.create_subprocess_exec(
@@ -110,7 +127,7 @@ async def main() -> None:
     port = int(await server.stdout.readline())
     # One for all: a client that is collected with open connections can stall the next one's.
     model = ChatOpenAI(model="typist", base_url=f"http://127.0.0.1:{port}/v1", api_key="none")
-    print("| measure | unguarded | guarded | ratio |\n" + "| --- " * 4 + "|")
+    print("| measure | unguarded | guarded | ratio | client alone |\n" + "| --- " * 5 + "|")
     try:
         for name in arguments.measures or by_name:
             await compare(by_name[name], model, arguments.runs)

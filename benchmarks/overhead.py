@@ -9,7 +9,6 @@ words that the embedder has not seen before.
 from __future__ import annotations
 
 import asyncio
-import gc
 import itertools
 import resource
 import statistics
@@ -69,7 +68,7 @@ def confident_request() -> str:
     model = Fresh()
     guarded = guard(model)
     with watch() as verdicts:
-        pairs = [[seconds(app.invoke, question(n)) for app in (model, guarded)] for n in range(20)]
+        pairs = [[seconds(app.invoke, question(n)) for app in (model, guarded)] for n in range(10)]
     plain, checked = map(statistics.median, zip(*pairs, strict=True))
     calls = 1 + max(verdict.usage.calls for verdict in verdicts)
     added = 1000 * (checked - plain)
@@ -83,9 +82,7 @@ def retrieval_round_trips() -> str:
         model = ScriptedModel(
             "Boris", samples=guesses, readings=readings, knows=knows, delay=LATENCY
         )
-        guarded = guard(
-            model, retriever=lambda _: ["Ada Okafor did."], max_concurrency=32, **options
-        )
+        guarded = guard(model, retriever=lambda _: ["Ada Okafor did."], **options)
         with watch() as verdicts:
             took = seconds(guarded.invoke, "Who founded Lumen?")
         assert verdicts[0].route == "retrieve", verdicts[0]
@@ -129,11 +126,7 @@ def concurrent_requests() -> str:
         return f"{1000 * stall:.0f} ms, {threads:.0f} threads"
 
     model = Fresh()
-    apps = {
-        "unguarded": model,
-        "guarded": guard(model),
-        "with 600 slots": guard(model, max_concurrency=600),
-    }
+    apps = {"unguarded": model, "guarded": guard(model)}
     for app in apps.values():
         asyncio.run(app.ainvoke(question(0)))
     return "; ".join(
@@ -141,18 +134,11 @@ def concurrent_requests() -> str:
     )
 
 
-def concurrent_requests_frozen() -> str:
-    """Python's full collections scan every imported module, unless those are frozen first."""
-    asyncio.run(guard(Fresh(delay=0)).ainvoke(question(0)))
-    gc.freeze()
-    return concurrent_requests()
-
-
 def memory() -> str:
     guarded, sizes = guard(Fresh(delay=0)), []
-    for number in range(1, 10_001):
+    for number in range(1, 5001):
         guarded.invoke(question(number))
-        if number in (1, 2500, 5000, 10_000):
+        if number in (1, 1000, 2500, 5000):
             pages = int(Path("/proc/self/statm").read_text().split()[1])
             sizes.append(f"{pages * resource.getpagesize() / 1e6:.0f} MB after {number:,}")
     return ", ".join(sizes)
@@ -163,7 +149,6 @@ MEASURES = {
     "round trips of a request that retrieves": retrieval_round_trips,
     "`import semvol_guard`": import_time,
     "longest event-loop stall, 200 requests at once": concurrent_requests,
-    "the same after `gc.freeze()`": concurrent_requests_frozen,
     "memory, by requests served": memory,
 }
 
