@@ -26,11 +26,12 @@ def downloaded(
 
 
 def _answers(url: str) -> bool:
-    from huggingface_hub import get_hf_file_metadata
+    from huggingface_hub import get_hf_file_metadata, get_session
 
     try:
-        get_hf_file_metadata(url)
+        stored_at = get_hf_file_metadata(url).location
+        # Large files lie on another host, which a firewall that lets the hub through may not.
+        return stored_at == url or get_session().head(stored_at, timeout=10).status_code < 500
     except Exception as error:
         # The client does not retry these, and sentence-transformers may try another name.
         return getattr(getattr(error, "response", None), "status_code", None) in (401, 404)
-    return True

@@ -18,8 +18,9 @@ Model = TypeVar("Model")
 T = TypeVar("T")
 
 RETRY_SECONDS = 60.0
-# How long an application's answer waits for a host that does not answer.
-STALL_SECONDS = 2.0
+# How long an application's answer waits for a host that does not answer. With the imports that
+# come first, that makes two seconds at most.
+STALL_SECONDS = 1.5
 _POLL_SECONDS = 0.02
 _LONGEST_WAIT_TO_FORK = 10.0
 

@@ -54,6 +54,7 @@ class Client:
     Attributes:
         continues: Whether its model goes on from a closing assistant turn.
         prepare: Applies the guard's patience, where that takes more than `Patience.applied_to`.
+        unreported: The methods that it calls for a structure, keeping no response or usage.
         no_retries: The `max_retries` for one attempt. In LangChain it often counts attempts.
         agent_settings: Keys of the settings that have the provider run an agent.
         agent_models: How the names of such agents begin.
@@ -62,6 +63,7 @@ class Client:
 
     continues: Callable[[Setup], bool] = lambda setup: not thinks(setup)
     prepare: Callable[[Setup, Patience], Setup] = lambda setup, _: setup
+    unreported: tuple[str, ...] = ()
     no_retries: int = 1
     agent_settings: frozenset[str] = frozenset()
     agent_models: tuple[str, ...] = ()
@@ -86,10 +88,16 @@ _CLIENTS = {
         agent_models=("deep-research", "antigravity"),
     ),
     "langchain_litellm.": Client(continues=_if_claude, prepare=_litellm),
+    "llama_index.llms.openai.responses": Client(
+        continues=_if_told_to,
+        unreported=("_client.responses.parse", "_aclient.responses.parse"),
+        no_retries=0,
+    ),
     "llama_index.llms.openai.": Client(continues=_if_told_to, no_retries=0),
     "llama_index.llms.google_genai.": Client(
         continues=lambda _: False,  # it sends the last message as the user's
         prepare=_google,
+        unreported=("_client.models.generate_content", "_client.aio.models.generate_content"),
         no_retries=0,
         runs_functions=True,
     ),

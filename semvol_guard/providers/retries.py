@@ -29,13 +29,11 @@ class Patience:
         inner, module = getattr(client, "_client", None), type(client).__module__
         if _is_sdk_client(inner) and hasattr(client, "with_raw_response"):  # one of its resources
             return client if (root := self._sdk_client(inner)) is inner else type(client)(root)
-        if module.startswith("ollama.") and (seconds := self.shorter_than(client._client.timeout)):
-            client = copy.copy(client)
-            client._client = copy.copy(inner)
-            client._client.timeout = seconds
-        elif module == "botocore.client" and not self.retries:
+        if module.startswith("ollama."):
+            return self._ollama_client(client)
+        if module == "botocore.client" and not self.retries:
             return self._aws_client(client)
-        elif module == "botocore.config" and not self.retries:  # for a client built for each call
+        if module == "botocore.config" and not self.retries:  # for a client built for each call
             return client.merge(type(client)(retries={"total_max_attempts": 1}))
         return client
 
@@ -54,6 +52,16 @@ class Patience:
         if added := bypassing({**transport, **getattr(client, "_custom_headers", {})}):
             options["default_headers"] = added
         return client.with_options(**options) if options else client
+
+    def _ollama_client(self, client: Any) -> Any:
+        own = client._client
+        seconds, added = self.shorter_than(own.timeout), bypassing(own.headers)
+        if not (seconds or added):
+            return client
+        client, http = copy.copy(client), copy.copy(own)
+        http.timeout, http.headers = seconds or own.timeout, {**own.headers, **added}
+        client._client = http
+        return client
 
     def _aws_client(self, client: Any) -> Any:
         """Building another would take a tenth of a second, and lose the user's event hooks."""

@@ -2,9 +2,15 @@
 
 from __future__ import annotations
 
+import inspect
+from collections.abc import Awaitable, Callable
 from typing import Any
 
 from semvol_guard.providers.lookup import values_at
+from semvol_guard.providers.settings import Setup
+
+Listener = Callable[[Any], None]
+"""Takes a provider's own response."""
 
 _PLACES = ("usage", "usage_metadata", "token_usage", "metadata.usage")
 # The counts that add up to the input, and those that add up to the output.
@@ -35,6 +41,42 @@ def billed_tokens(*reports: Any) -> tuple[int, int] | None:
                     # Some servers count thinking only in the total.
                     return read, max(_sum(usage, outputs), _sum(usage, ("total_tokens",)) - read)
     return None
+
+
+def tapped(setup: Setup, paths: tuple[str, ...], heard: Listener) -> Setup:
+    """With the methods at these dotted paths also giving their responses to `heard`."""
+    for path in paths:
+        slot, *names = path.split(".")
+        if values_at(setup.model, path):
+            setup = setup.updated(**{slot: _tapped(getattr(setup.model, slot), names, heard)})
+    return setup
+
+
+def _tapped(target: Any, names: list[str], heard: Listener) -> Any:
+    if names:
+        return _Overlay(target, **{names[0]: _tapped(getattr(target, names[0]), names[1:], heard)})
+
+    async def awaited(pending: Awaitable[Any]) -> Any:
+        heard(response := await pending)
+        return response
+
+    def call(*args: Any, **kwargs: Any) -> Any:
+        if inspect.isawaitable(response := target(*args, **kwargs)):
+            return awaited(response)
+        heard(response)
+        return response
+
+    return call
+
+
+class _Overlay:
+    """An object with some attributes replaced. A copy would close its connections when dropped."""
+
+    def __init__(self, original: Any, **replaced: Any) -> None:
+        vars(self).update(replaced, _original=original)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._original, name)
 
 
 def _sum(usage: Any, names: tuple[str, ...]) -> int:

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 import time
+from types import SimpleNamespace
 
 import huggingface_hub
 import pytest
@@ -21,21 +22,28 @@ def hub(monkeypatch):
     """A hub whose download ends once `ready` is set, for a process that has loaded nothing."""
 
     class Hub:
-        ready, answers = threading.Event(), True
+        ready, refusing = threading.Event(), None
         embedder = base.Embedder(minilm.NAME, minilm.MiniLM())
 
     paths = {name: minilm._download(name) for name in minilm.SHA256}
 
-    def probe(_):
-        if not Hub.answers:
-            raise ConnectionRefusedError
+    def probe(host):
+        def head(*_, **__):
+            if Hub.refusing == host:
+                raise ConnectionRefusedError
+            return SimpleNamespace(location="the storage", status_code=200)
+
+        return head
 
     def download(_, name, **__):
         assert Hub.ready.wait(30)
         return paths[name]
 
     monkeypatch.setattr(huggingface_hub, "try_to_load_from_cache", lambda *_, **__: None)
-    monkeypatch.setattr(huggingface_hub, "get_hf_file_metadata", probe)
+    monkeypatch.setattr(huggingface_hub, "get_hf_file_metadata", probe("hub"))
+    monkeypatch.setattr(
+        huggingface_hub, "get_session", lambda: SimpleNamespace(head=probe("storage"))
+    )
     monkeypatch.setattr(huggingface_hub, "hf_hub_download", download)
     monkeypatch.setattr(minilm, "_models", loading.Loader(minilm._Model))
     monkeypatch.setattr(loading, "STALL_SECONDS", 0.1)
@@ -52,8 +60,9 @@ def verdict_with(embedder):
     return verdicts[0]
 
 
-def test_a_refused_download_holds_no_answer_and_goes_on_behind(hub):
-    hub.answers = False
+@pytest.mark.parametrize("host", ["hub", "storage"])
+def test_a_refused_download_holds_no_answer_and_goes_on_behind(hub, host):
+    hub.refusing = host
     verdict = verdict_with(hub.embedder)
     assert (verdict.uncertainty, verdict.confident) == ("unknown", False)
     assert "still to be downloaded" in verdict.reason

@@ -52,7 +52,10 @@ def _read_tools(request, function_of):
             only(function_of(tool), "type name description parameters strict", "a tool")
             request.tools.append(function_of(tool)["name"])
     choice = body.get("tool_choice")
-    require(body.get("tools") or not choice, "'tool_choice' is only allowed with 'tools'")
+    needless = request.protocol == "responses" and choice == "none"
+    require(
+        body.get("tools") or not choice or needless, "'tool_choice' is only allowed with 'tools'"
+    )
     if isinstance(choice, dict):
         require(choice.get("type") == "function", "Invalid 'tool_choice'")
         request.forced_tool = function_of(choice)["name"]

@@ -6,9 +6,11 @@ from email.utils import formatdate
 
 import httpx2
 import pytest
+from llama_index.core import PromptTemplate
 from llama_index.core.llms import ChatMessage
+from pydantic import BaseModel
 
-from semvol_guard import guard
+from semvol_guard import guard, watch
 from semvol_guard.engine import drivers
 from semvol_guard.langchain._calls.bare_model import Leaf
 from semvol_guard.langchain._calls.request import build_request
@@ -33,6 +35,7 @@ from tests.loopback.clients import (
 from tests.loopback.scripts import (
     BIG,
     RIGHT,
+    aasked,
     achecked,
     answering,
     asked,
@@ -50,6 +53,20 @@ MCP = {"type": "mcp", "server_label": "shop", "server_url": "http://127.0.0.1:1"
 THINKING = {"type": "enabled", "budget_tokens": 1024}
 
 
+class Founder(BaseModel):
+    """Who founded a company."""
+
+    name: str
+
+
+def assert_escalated_and_counted(server, verdict):
+    assert (verdict.route, verdict.errors) == ("escalate", ())
+    first = next(each for each in answering(server) if each.pinned)
+    billed = [each.usage for each in server.requests if each is not first]
+    usage = verdict.usage
+    assert (usage.input_tokens, usage.output_tokens) == tuple(map(sum, zip(*billed, strict=True)))
+
+
 def send_email(to: str) -> str:
     """Send an email."""
     return to
@@ -61,11 +78,31 @@ def test_a_guess_is_escalated_and_every_billed_token_counts(server, client, stre
     server.reply, server.hidden_tokens = guesser(), 2000
     model = guard(client(server, temperature=0), escalate_to=client(server, BIG))
     output, verdict = asked(model, stream=stream)
-    assert (output, verdict.route, verdict.errors) == (RIGHT, "escalate", ())
-    first = next(each for each in answering(server) if each.pinned)
-    billed = [each.usage for each in server.requests if each is not first]
-    usage = verdict.usage
-    assert (usage.input_tokens, usage.output_tokens) == tuple(map(sum, zip(*billed, strict=True)))
+    assert output == RIGHT
+    assert_escalated_and_counted(server, verdict)
+
+
+@pytest.mark.parametrize("client", [*clients.CHAT, *NEWER, openai_like, clients.llama_responses])
+@pytest.mark.parametrize("stream", [False, True])
+async def test_so_it_is_in_async_code(server, client, stream):
+    server.reply, server.hidden_tokens = guesser(), 2000
+    model = guard(client(server, temperature=0), escalate_to=client(server, BIG))
+    output, verdict = await aasked(model, stream=stream)
+    assert output == RIGHT
+    assert_escalated_and_counted(server, verdict)
+
+
+@pytest.mark.parametrize("client", [*clients.LLAMAINDEX, clients.llama_responses])
+@pytest.mark.parametrize("form", ["", "a"])
+def test_every_billed_token_of_a_structure_counts(server, client, form):
+    server.reply, server.hidden_tokens = guesser(lambda name: {"name": name}), 2000
+    llm = guard(client(server, temperature=0), escalate_to=client(server, BIG))
+    predict = getattr(llm, f"{form}structured_predict")
+    with watch() as verdicts:
+        # The Responses client leaves its own temperature out of a structured call.
+        output = predict(Founder, PromptTemplate(QUESTION), {"temperature": 0})
+        assert (asyncio.run(output) if form else output) == Founder(name=RIGHT)
+    assert_escalated_and_counted(server, verdicts[0])
 
 
 @pytest.mark.parametrize(
@@ -114,6 +151,7 @@ ON = {"X-OpenRouter-Cache": "true"}
         lambda s: openai_like(s, temperature=0, default_headers=ON),
         lambda s: llama_gemini(s, temperature=0, http_options={"headers": ON}),
         lambda s: azure(s, temperature=0, default_headers=ON),
+        lambda s: ollama(s, temperature=0, client_kwargs={"headers": ON}),
     ],
 )
 def test_a_gateways_cache_is_off_for_samples_alone(server, build):

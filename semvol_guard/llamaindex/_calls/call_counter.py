@@ -10,7 +10,10 @@ from llama_index.core.llms import LLM
 from semvol_guard.core.messages import Reply
 from semvol_guard.llamaindex._calls.events import CallListener, Payload, prompt_texts, with_handlers
 from semvol_guard.llamaindex._calls.responses import other_choices, to_reply
+from semvol_guard.providers.clients import client_of
+from semvol_guard.providers.settings import Setup
 from semvol_guard.providers.tokens import count_tokens
+from semvol_guard.providers.usage import billed_tokens, tapped
 
 
 class Tally(CallListener):
@@ -27,7 +30,9 @@ class Tally(CallListener):
 
     def attach(self, llm: LLM) -> LLM:
         """A copy of `llm` whose calls are counted here too."""
-        return with_handlers(llm, [*llm.callback_manager.handlers, self])
+        counted = Setup(with_handlers(llm, [*llm.callback_manager.handlers, self]))
+        attached: LLM = tapped(counted, client_of(llm).unreported, self._bypassed).model
+        return attached
 
     def account(self, reply: Reply) -> list[Reply]:
         """The reply with what it cost, and the other choices if it is simply the first."""
@@ -44,8 +49,13 @@ class Tally(CallListener):
             truncated=last.truncated,
             blocked=last.blocked,
         )
-        whole = len(self._calls) == 1 and last.text == reply.text
+        whole = len(self._calls) == 1 and last.native and last.text == reply.text
         return [reply, *(other_choices(last.native) if whole else ())]
+
+    def _bypassed(self, raw: Any) -> None:
+        """Count a response that the LLM's own events do not show."""
+        if tokens := billed_tokens(raw):
+            self._calls.append(("", Reply("", tokens=tokens)))
 
     def _started(self, payload: Payload) -> str:
         return "\n".join(prompt_texts(payload))
