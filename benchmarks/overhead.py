@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import asyncio
 import itertools
+import re
 import resource
 import statistics
 import subprocess
@@ -26,8 +27,10 @@ from semvol_guard import guard, warm_up, watch
 from semvol_guard.testing import ScriptedModel
 
 LATENCY = 0.5
-WORDINGS = ("It is {}.", "That would be {}.", "The answer is {}.", "{}, I believe.")
-_wordings = itertools.cycle(WORDINGS)
+# An answer with a word that its samples lack, such as "believe", goes to the review.
+PLAIN, WORDY = "It is {}.", "{}, I believe."
+REVIEW = '{"kind": "answer", "points": []}'
+_sample_wordings = itertools.cycle(("That would be {}.", "The answer is {}.", "In {}."))
 
 
 class Fresh(BaseChatModel):
@@ -35,6 +38,7 @@ class Fresh(BaseChatModel):
 
     delay: float = LATENCY
     temperature: float = 0.0
+    wording: str = PLAIN
 
     @property
     def _llm_type(self) -> str:
@@ -49,8 +53,11 @@ class Fresh(BaseChatModel):
         return self._reply(messages)
 
     def _reply(self, messages):
-        number = int(messages[-1].text.split()[-1].rstrip("?"))
-        text = next(_wordings).format(f"room {number + 7}")
+        if asked := re.fullmatch(r"Where is meeting (\d+)\?", messages[-1].text):
+            wording = next(_sample_wordings) if self.temperature else self.wording
+            text = wording.format(f"room {int(asked[1]) + 7}")
+        else:
+            text = REVIEW
         return ChatResult(generations=[ChatGeneration(message=AIMessage(text))])
 
 
@@ -64,15 +71,20 @@ def seconds(function, *arguments) -> float:
     return time.perf_counter() - started
 
 
-def confident_request() -> str:
-    model = Fresh()
+def confident_request(wording: str = PLAIN) -> str:
+    model = Fresh(wording=wording)
     guarded = guard(model)
     with watch() as verdicts:
-        pairs = [[seconds(app.invoke, question(n)) for app in (model, guarded)] for n in range(10)]
+        pairs = [[seconds(app.invoke, question(n)) for app in (model, guarded)] for n in range(7)]
     plain, checked = map(statistics.median, zip(*pairs, strict=True))
+    assert all(verdict.confident and not verdict.errors for verdict in verdicts)
     calls = 1 + max(verdict.usage.calls for verdict in verdicts)
     added = 1000 * (checked - plain)
     return f"{checked / plain:.3f} times unguarded ({added:.0f} ms more), {calls} calls"
+
+
+def reviewed_request() -> str:
+    return confident_request(WORDY)
 
 
 def retrieval_round_trips() -> str:
@@ -136,9 +148,9 @@ def concurrent_requests() -> str:
 
 def memory() -> str:
     guarded, sizes = guard(Fresh(delay=0)), []
-    for number in range(1, 5001):
+    for number in range(1, 4001):
         guarded.invoke(question(number))
-        if number in (1, 1000, 2500, 5000):
+        if number in (1, 1000, 2000, 3000, 4000):
             pages = int(Path("/proc/self/statm").read_text().split()[1])
             sizes.append(f"{pages * resource.getpagesize() / 1e6:.0f} MB after {number:,}")
     return ", ".join(sizes)
@@ -146,6 +158,7 @@ def memory() -> str:
 
 MEASURES = {
     "a confident request, 500 ms model": confident_request,
+    "the same, with a review": reviewed_request,
     "round trips of a request that retrieves": retrieval_round_trips,
     "`import semvol_guard`": import_time,
     "longest event-loop stall, 200 requests at once": concurrent_requests,
