@@ -49,8 +49,8 @@ class Measured:
     looks: list[tuple[Agreement, Agreement]]
 
 
-def measure(path: Path, meter: Meter) -> Measured:
-    """Score every row of a file."""
+def measure(path: Path, meter: Meter, paper: bool) -> Measured:
+    """Score every row of a file, and by the paper's formula too if `paper`."""
     rows = [json.loads(line) for line in path.read_text(encoding="utf-8").splitlines()]
 
     def compared(count: int | None) -> list[Agreement]:
@@ -62,7 +62,8 @@ def measure(path: Path, meter: Meter) -> Measured:
     whole = compared(None)
     looks = list(zip(compared(MIN_SAMPLES), compared(stopping.CLOSE_CALL_SAMPLES), strict=True))
     adaptive, used = stop_early(meter, looks, agreement.WEIGHTS, agreement.THRESHOLD)
-    volumes = [semantic_volume(meter.embedder.embed(r["samples"]), PAPER_ANSWER_DIMS) for r in rows]
+    vectors = (meter.embedder.embed(row["samples"]) for row in rows if paper)
+    volumes = [semantic_volume(each, PAPER_ANSWER_DIMS) for each in vectors]
     return Measured(
         wrong=np.array([row["label"] == 1 for row in rows]),
         paper=np.round(volumes, 6),
@@ -104,7 +105,10 @@ def print_files(files: dict[str, Measured]) -> None:
     print("| file | rows × samples | paper | default | early stopping | samples used |")
     print("| --- | --- | --- | --- | --- | --- |")
     for name, f in files.items():
-        paper, default = (interval(auroc, [(f.wrong, values)]) for values in (f.paper, f.default))
+        paper, default = (
+            interval(auroc, [(f.wrong, values)]) if len(values) else ""
+            for values in (f.paper, f.default)
+        )
         print(
             f"| {name} | {len(f.wrong)} × {f.samples} | {paper} | {default} "
             f"| {auroc(f.wrong, f.adaptive):.3f} | {f.used.mean():.1f} |"
@@ -123,7 +127,8 @@ def print_means(files: list[Measured], meter: Meter) -> None:
     shipped = [agreement.THRESHOLD] * len(files)
     used = np.mean([f.used.mean() for f in files])
     print("\n| scorer | AUROC | balanced accuracy |\n| --- | --- | --- |")
-    print_mean("paper, all samples", files, [f.paper for f in files], [])
+    if len(files[0].paper):
+        print_mean("paper, all samples", files, [f.paper for f in files], [])
     print_mean("default, all samples", files, [f.default for f in files], shipped)
     print_mean(f"default, first {FIXED_SAMPLES}", files, [f.five for f in files], shipped)
     print_mean(f"default, early stopping ({used:.1f})", files, [f.adaptive for f in files], shipped)
@@ -143,12 +148,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--embedder", help="a model name or folder; by default, MiniLM")
+    parser.add_argument("--no-paper", action="store_true", help="spare embedding every sample")
     arguments = parser.parse_args()
     paths = sorted(arguments.folder.glob("*.jsonl"))
     if not paths:
         parser.error(f"{arguments.folder} holds no .jsonl files")
     meter = Meter(embedder=cached_embedder(arguments.embedder))
-    files = {path.stem: measure(path, meter) for path in paths}
+    files = {path.stem: measure(path, meter, not arguments.no_paper) for path in paths}
     print_files(files)
     print_means(list(files.values()), meter)
 

@@ -1,6 +1,6 @@
 """How the local score, with no review, judges the replies that applications get.
 
-    python benchmarks/local_score.py DATA/chat
+    python benchmarks/local_score.py DATA/chat [--constants]
 
 Each file of the folder is JSON Lines with question, answer, samples and perhaps label (1 for
 wrong). A row without a label is taken to be fine.
@@ -10,45 +10,82 @@ from __future__ import annotations
 
 import argparse
 import json
+import time
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
-from measuring import auroc, cached_embedder, interval
+from measuring import auroc, interval
 
+from semvol_guard.scoring.answers import agreement
+from semvol_guard.scoring.answers.claims import claim, prose
 from semvol_guard.scoring.scorer import Meter
 
 SAMPLES = 3
 # Its rows are model-written and model-labelled, so it stays out of the mean.
 MODEL_WRITTEN = "applications"
+# The constants that were chosen on these files, each with a value on either side of it.
+RIVALS = (
+    (prose, "_PARAGRAPHS", [(0.1, 0.6), (0.3, 0.85)]),
+    (claim, "_PARAGRAPH_WORDS", [15, 40]),
+    (agreement, "_CODE_OVERLAP", [(0.1, 0.6), (0.4, 0.95)]),
+    (agreement, "_CODE_CLASH", [0.0, 0.5]),
+)
+
+
+def scored(meter: Meter, rows: list[dict], skip: int) -> np.ndarray:
+    """Each row's score. A row with too few samples to skip uses its last ones."""
+    drawn = ((row, row["samples"][: skip + SAMPLES][-SAMPLES:]) for row in rows)
+    return np.array([meter.answers(r["answer"], s, r["question"]).value for r, s in drawn])
+
+
+def labels(rows: list[dict]) -> np.ndarray:
+    """Which rows are wrong."""
+    return np.array([row.get("label") == 1 for row in rows])
+
+
+def print_constants(meter: Meter, files: list[list[dict]], skip: int) -> None:
+    """The mean AUROC with one constant changed, and with that change chosen on the other files."""
+    table = [[auroc(labels(rows), scored(meter, rows, skip)) for rows in files]]
+    for module, name, values in RIVALS:
+        for value in values:
+            with mock.patch.object(module, name, value):
+                table.append([auroc(labels(rows), scored(meter, rows, skip)) for rows in files])
+            print(f"With {name} = {value}: {np.mean(table[-1]):.3f}")
+    areas = np.array(table)
+    chosen = (areas.sum(axis=1, keepdims=True) - areas).argmax(axis=0)
+    print(f"Chosen on the other files: {areas[chosen, range(len(files))].mean():.3f}")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--skip", type=int, default=0, help="use the samples after this many")
+    parser.add_argument("--constants", action="store_true", help="check them on files left out")
     arguments = parser.parse_args()
-    meter, labelled = Meter(embedder=cached_embedder()), []
-    print("| file | rows | AUROC | fine, flagged | wrong, flagged |\n" + "| --- " * 5 + "|")
+    meter, public, columns = Meter(), [], []
+    meter.warm_up()
+    print("| file | rows | AUROC | fine, flagged | wrong, flagged | mean CPU ms |")
+    print("| --- " * 6 + "|")
     for path in sorted(arguments.folder.glob("*.jsonl")):
-        rows = [json.loads(line) for line in path.read_text(encoding="utf-8").splitlines()]
-        drawn = [row["samples"][: arguments.skip + SAMPLES][-SAMPLES:] for row in rows]
-        scores = [
-            meter.answers(row["answer"], samples, row["question"])
-            for row, samples in zip(rows, drawn, strict=True)
-        ]
-        values, flagged = np.array([(score.value, score.uncertain) for score in scores]).T
-        wrong = np.array([row.get("label") == 1 for row in rows])
+        rows = [json.loads(line) for line in path.read_text(encoding="utf-8").split("\n") if line]
+        started = time.process_time()
+        wrong, values = labels(rows), scored(meter, rows, arguments.skip)
+        took = 1000 * (time.process_time() - started) / len(rows)
         ranked = interval(auroc, [(wrong, values)]) if wrong.any() else ""
         fine, caught = (
-            interval(np.mean, [(flagged[among],)]) if among.any() else ""
+            f"{np.mean(values[among] > agreement.THRESHOLD):.0%}" if among.any() else ""
             for among in (~wrong, wrong)
         )
-        print(f"| {path.stem} | {len(rows)} | {ranked} | {fine} | {caught} |")
+        print(f"| {path.stem} | {len(rows)} | {ranked} | {fine} | {caught} | {took:.0f} |")
         if wrong.any() and path.stem != MODEL_WRITTEN:
-            labelled.append((wrong, values))
-    if not labelled:
+            public.append(rows)
+            columns.append((wrong, values))
+    if not public:
         parser.error(f"{arguments.folder} holds no .jsonl file with labels")
-    print(f"\nMean AUROC of {len(labelled)} files: {interval(auroc, labelled)}")
+    print(f"\nMean AUROC of {len(public)} files: {interval(auroc, columns)}")
+    if arguments.constants:
+        print_constants(meter, public, arguments.skip)
 
 
 if __name__ == "__main__":
