@@ -133,6 +133,8 @@ def _accumulate(
                 total, current = total + (current or 1) * scale, 0
             else:
                 current += (current % 100 or 1) * scale - current % 100
+        elif word in _SMALL and before in _SMALL and 13 <= current <= 20 and _SMALL[word] >= 10:
+            current = current * 100 + _SMALL[word]  # a year: "nineteen sixty-nine"
         elif word in _SMALL and _continues(before, _SMALL[word]):
             current += _SMALL[word]
         elif tuple(words[at : at + 3]) == ("and", "a", "half"):
