@@ -98,7 +98,7 @@ async def compare(measure, model: ChatOpenAI, runs: int) -> None:
     options, calls = MEASURES[measure]
     guarded = guard(model, **options)
     await streamed(guarded, SHORT)  # loads what is loaded once, and learns that there is no `n`
-    apps = [model, guarded, *([] if options else [FourCalls(model)])]
+    apps = [model, guarded, *([FourCalls(model)] if measure is forty_users else [])]
     with watch() as verdicts:
         rounds = [[await measure(app) for app in apps] for _ in range(runs)]
     found = {(verdict.route, verdict.usage.calls) for verdict in verdicts}

@@ -5,20 +5,25 @@ import threading
 
 import pytest
 from langchain.agents import create_agent
+from langchain.agents.structured_output import ProviderStrategy, ToolStrategy
 from langchain_core.callbacks import UsageMetadataCallbackHandler
 from langchain_core.language_models import BaseChatModel
 from langchain_core.messages import AIMessage, AIMessageChunk
 from langchain_core.output_parsers import JsonOutputParser
 from langchain_core.outputs import ChatGenerationChunk
 from langgraph.checkpoint.memory import InMemorySaver
+from llama_index.core.agent.workflow import FunctionAgent, ReActAgent
+from llama_index.core.memory import ChatMemoryBuffer
+from llama_index.core.prompts import PromptTemplate
 
 from semvol_guard import UncertainAnswer, guard, watch
 from semvol_guard.engine.holdback import Holdback
 from semvol_guard.langchain import SemanticVolumeMiddleware, last_verdict
 from semvol_guard.testing import ScriptedModel
 from tests.conformance.entries_llamaindex import CHAT_MODES, CHATS, chat_engine
-from tests.conformance.streams import STREAMS
+from tests.conformance.streams import GRAPHS, STREAMS
 from tests.conformance.test_additions import has_caveat
+from tests.conformance.test_attach import Actor
 from tests.llamaindex.parts import ChatLLM
 from tests.scripts import (
     AMBIGUOUS,
@@ -215,6 +220,50 @@ def test_a_chat_engine_remembers_what_was_shown(name, mode):
     engine = guard(own, stream="amend", escalate_to=sure())
     assert CHAT_MODES[mode](engine, QUESTION) == CORRECTED
     assert [message.content for message in engine.chat_history] == [QUESTION, CORRECTED]
+
+
+@pytest.mark.parametrize("asynchronous", [False, True])
+@pytest.mark.parametrize("name", GRAPHS)
+async def test_a_graph_ends_with_what_was_shown(name, asynchronous):
+    app = GRAPHS[name](guessing(), stream="amend", escalate_to=sure())
+    arguments = {"input": {"messages": QUESTION}, "stream_mode": ["messages", "values"]}
+    if asynchronous:
+        items = [item async for item in app.astream(**arguments)]
+    else:
+        items = list(app.stream(**arguments))
+    shown = "".join(item[0].text for mode, item in items if mode == "messages")
+    assert [each.text for each in items[-1][1]["messages"]] == [QUESTION, shown]
+    assert shown == CORRECTED
+
+
+@pytest.mark.parametrize("kind", [FunctionAgent, ReActAgent])
+async def test_a_llamaindex_agent_remembers_what_was_shown(kind):
+    llm = guard(ChatLLM(script=guessing()), stream="amend", escalate_to=sure())
+    memory = ChatMemoryBuffer.from_defaults(token_limit=2000)
+    result = await kind(llm=llm, tools=[]).run(QUESTION, memory=memory)
+    # A ReAct agent stores its thought too, before the word "Answer".
+    stored = [message.content.split("Answer: ")[-1] for message in memory.get_all()]
+    assert stored == [QUESTION, CORRECTED]
+    assert str(result) == CORRECTED
+
+
+@pytest.mark.parametrize("strategy", [ToolStrategy, ProviderStrategy])
+def test_an_agents_structured_response_is_held(strategy):
+    first, *samples = [{"name": name} for name in (FIRST, *GUESSES)]
+    middleware = SemanticVolumeMiddleware(stream="amend", escalate_to=sure({"name": "Ada"}))
+    model = ScriptedModel(first, samples=samples)
+    agent = create_agent(model, middleware=[middleware], response_format=strategy(Actor))
+    items = list(agent.stream({"messages": QUESTION}, stream_mode=["messages", "values"]))
+    assert items[-1][1]["structured_response"] == Actor(name="Ada")
+    assert "Boris" not in repr([item[0].content_blocks for m, item in items if m == "messages"])
+
+
+def test_so_is_a_llamaindex_structure():
+    first, *samples = [{"name": name} for name in (FIRST, *GUESSES)]
+    own = ChatLLM(script=ScriptedModel(first, samples=samples))
+    llm = guard(own, stream="amend", escalate_to=sure({"name": "Ada"}))
+    stream = llm.stream_structured_predict(Actor, PromptTemplate(QUESTION))
+    assert list(stream) == [Actor(name="Ada")]
 
 
 def pay(account, words):

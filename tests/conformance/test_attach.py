@@ -113,6 +113,25 @@ def test_what_is_redacted_does_not_survive_in_the_verdict(attach):
     assert ("ada@" in repr(state)) == ("ada@" in repr(streamed)) == (attach == "full")
 
 
+@pytest.mark.parametrize("stream", ["gate", "amend"])
+@pytest.mark.parametrize("remedy", [None, sure("Write to eve@example.com")])
+def test_nor_in_a_caveat_or_a_correction(remedy, stream):
+    samples = [f"Write to {name}@{name}.org" for name in ("bob", "cy", "di")]
+    options = {"stream": stream, "on_uncertain": "caveat", "escalate_to": remedy}
+    middleware = [
+        PIIMiddleware("email", apply_to_output=True),
+        SemanticVolumeMiddleware(attach="brief", **options),
+    ]
+    model = ScriptedModel("Write to ada@example.com", samples=samples)
+    agent = create_agent(model, middleware=middleware, checkpointer=InMemorySaver())
+    modes = ["messages", "updates", "values", "debug"]
+    streamed = list(agent.stream({"messages": QUESTION}, THREAD, stream_mode=modes))
+    states = [each.values for each in agent.get_state_history(THREAD)]
+
+    assert last_verdict(states[0]).route == ("escalate" if remedy else "flag")
+    assert "@" not in repr([streamed, states])
+
+
 @pytest.mark.parametrize("structure", [None, Actor])
 @pytest.mark.parametrize("attach", ["brief", "none"])
 def test_an_interrupt_has_the_options_and_a_brief_verdict(attach, structure):

@@ -234,9 +234,12 @@ def test_a_model_that_interrupts_pauses_an_agent_once(tools, asynchronous):
     assert pauses(agent, ["yes"], asynchronous) == (["May I?"], "Ada", "pass")
 
 
-def test_it_keeps_its_place_among_a_nodes_other_interrupts():
-    guarded = guard(Asking("Ada"))
-    graph = node_graph(lambda question: guarded.invoke(question).text)
+@pytest.mark.parametrize(
+    ("mode", "stream"), [("invoke", "gate"), ("stream", "gate"), ("stream", "amend")]
+)
+def test_it_keeps_its_place_among_a_nodes_other_interrupts(mode, stream):
+    guarded = guard(Asking("Ada"), stream=stream)
+    graph = node_graph(lambda question: MODES[mode](guarded, question))
     asked = ["Ready?", "May I?", "Anything else?"]
     assert pauses(graph, ["ready", "yes", "!"]) == (asked, "Ada!", "pass")
 
