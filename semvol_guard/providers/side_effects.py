@@ -24,7 +24,6 @@ _SETTINGS = {
     _CONTAINER: keys("container", "reuse_last_container"),
     _MEDIA: keys("image_config"),
     _AGENT: keys("agent_config", "webhook_config"),
-    _BACKGROUND: keys("background"),
 }
 # By how a tool's type begins, or the name of one of its entries.
 _TOOLS = {
@@ -50,6 +49,8 @@ def _why(setup: Setup) -> str | None:
     for why, names in _SETTINGS.items():
         if any(setup.values(names)):
             return why
+    if setup.get("background") is True:  # a model of the user's own may keep a text there
+        return _BACKGROUND
     if _makes_images(setup):
         return _MEDIA
     for tool in _listed(setup, _TOOL_LISTS):
