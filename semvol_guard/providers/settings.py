@@ -99,7 +99,12 @@ class Setup:
         """With the arguments that a LiteLLM router adds, for each deployment that it may pick."""
         own = vars(self.model)
         names = own.get("model"), own.get("model_name")
-        deployments = getattr(own.get("router"), "model_list", None) or ()
+        router: Any = own.get("router")
+        # Newer releases warn of `model_list`.
+        newer = hasattr(router, "registry") and type(router).__module__.startswith("litellm.")
+        deployments = (
+            router.registry().all() if newer else getattr(router, "model_list", None) or ()
+        )
         return [
             Setup(self.model, each["litellm_params"])
             for each in deployments

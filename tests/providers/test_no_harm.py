@@ -16,6 +16,7 @@ from semvol_guard.langchain._calls.bare_model import Leaf
 from semvol_guard.langchain._calls.request import build_request
 from semvol_guard.providers import health
 from semvol_guard.providers.retries import Patience
+from tests.conformance.entries_llamaindex import QUERY_MODES, query_engine
 from tests.loopback import clients
 from tests.loopback.clients import (
     anthropic,
@@ -250,6 +251,21 @@ def test_a_block_stands(server, client, stream):
     model = guard(client(server, temperature=0), escalate_to=openai(server, BIG))
     output, verdict = asked(model, stream=stream)
     assert (output, verdict.route, verdict.internal.kind) == ("", "pass", "refusal")
+    assert BIG not in {each.model for each in server.requests}
+
+
+@pytest.mark.parametrize("client", [openai_like, llama_converse, clients.llama_responses])
+@pytest.mark.parametrize("mode", ["query", "aquery", "stream"])
+@pytest.mark.parametrize("samples_too", [False, True])
+def test_a_block_stands_under_a_query_engine(server, client, mode, samples_too):
+    server.reply = RIGHT
+    # Bedrock's client drops the marker from a stream, so only the samples can show it.
+    samples_too |= (client, mode) == (llama_converse, "stream")
+    server.fault = lambda r: BLOCKED if r.model != BIG and (samples_too or r.pinned) else None
+    engine = query_engine(client(server, temperature=0), streaming=mode == "stream")
+    with watch() as verdicts:
+        output = QUERY_MODES[mode](guard(engine, escalate_to=openai(server, BIG)), QUESTION)
+    assert (RIGHT in output, verdicts[0].internal.kind) == (False, "refusal")
     assert BIG not in {each.model for each in server.requests}
 
 

@@ -284,6 +284,18 @@ def test_a_conversation_that_the_client_chains_is_passed_on(server):
     assert {each.body["previous_response_id"] for each in answering(server)} == {"resp_1"}
 
 
+@pytest.mark.parametrize("budget", [None, 5000])
+def test_an_engines_llm_goes_on_tracking_its_conversation(server, budget):
+    llm = llama_responses(server, track_previous_responses=True)
+    engine = guard(query_engine(llm), token_budget=budget)
+    for _ in range(2):
+        engine.query(QUESTION)
+    assert [bool(each.body.get("previous_response_id")) for each in server.requests] == [
+        False,
+        True,
+    ]
+
+
 def test_a_follow_up_in_a_kept_conversation_is_not_asked_about(server):
     server.reply = guesser()
     model = guard(responses(server, temperature=0))

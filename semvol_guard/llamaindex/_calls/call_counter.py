@@ -41,16 +41,14 @@ class Tally(CallListener):
         read, written, estimated = zip(*(_cost(*call) for call in self._calls), strict=True)
         tokens = sum(read), sum(written)
         last = self._calls[-1][1]
-        reply = replace(
-            reply,
-            tokens=tokens,
-            calls=len(read),
-            estimated=any(estimated),
-            truncated=last.truncated,
-            blocked=last.blocked,
-        )
+        reply = replace(self.ended(reply), tokens=tokens, calls=len(read), estimated=any(estimated))
         whole = len(self._calls) == 1 and last.native and last.text == reply.text
         return [reply, *(other_choices(last.native) if whole else ())]
+
+    def ended(self, reply: Reply) -> Reply:
+        """The reply, marked as cut off or blocked if the last call was."""
+        last = self._calls[-1][1] if self._calls else reply
+        return replace(reply, truncated=last.truncated, blocked=last.blocked)
 
     def _bypassed(self, raw: Any) -> None:
         """Count a response that the LLM's own events do not show."""

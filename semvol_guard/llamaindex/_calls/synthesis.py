@@ -36,8 +36,10 @@ from semvol_guard.core.request import Outcome
 from semvol_guard.core.switch import why_off
 from semvol_guard.core.verdict import Source
 from semvol_guard.llamaindex._calls.call import Call, Form, plain_call
+from semvol_guard.llamaindex._calls.call_counter import Tally
 from semvol_guard.llamaindex._calls.messages import to_turns
 from semvol_guard.llamaindex._calls.rehearsal import is_custom, rehearse
+from semvol_guard.llamaindex._calls.resampling import provider_of, share_clients, within
 from semvol_guard.llamaindex._calls.serving import verdict_entry
 from semvol_guard.llamaindex._calls.structured import parse
 
@@ -73,6 +75,7 @@ class SynthesisCall(Call):
         extra: The guard makes this call, and not the application.
         ended: Set once the request is over, after which a sample makes no further call.
         first: The application's own response, once there is one.
+        heard: Listens to the application's own calls, since a response hides how they ended.
     """
 
     synthesizer: BaseSynthesizer
@@ -84,6 +87,7 @@ class SynthesisCall(Call):
     extra: bool = False
     ended: threading.Event = field(default_factory=threading.Event)
     first: list[Any] = field(default_factory=list)
+    heard: Tally = field(default_factory=Tally)
     direct: ClassVar[bool] = False
 
     @property
@@ -119,6 +123,9 @@ class SynthesisCall(Call):
             if isinstance(self.llm, StructuredLLM) and not isinstance(llm, StructuredLLM):
                 llm = llm.as_structured_llm(self.llm.output_cls)
             llm, settings["_verbose"] = _paced(llm, self.ended), False
+        elif self._may_listen:
+            share_clients(provider_of(llm), asynchronous=form.startswith("a"))
+            llm = within(llm, self.heard.attach)
         synthesizer = with_llm(self.synthesizer, llm, **settings)
         synthesize = synthesizer.asynthesize if form.startswith("a") else synthesizer.synthesize
         return synthesize(self.query, list(self.nodes), **self.arguments)
@@ -142,7 +149,8 @@ class SynthesisCall(Call):
             if not self.extra:
                 self.first.append(result)
         # The synthesizer's own words for having nothing, which must not pass as an answer.
-        return [Reply("" if text in (_EMPTY, self.synthesizer._empty_response) else text, result)]
+        reply = Reply("" if text in (_EMPTY, self.synthesizer._empty_response) else text, result)
+        return [reply if self.extra else self.heard.ended(reply)]
 
     def adopt(self, first: Reply, reply: Reply) -> Reply:
         if not reply.text:
@@ -190,6 +198,12 @@ class SynthesisCall(Call):
     def closing_chunks(self, last: Any, outcome: Outcome) -> list[Any]:
         self.first[0].metadata.update(verdict_entry(outcome.verdict))
         return [outcome.addition] if outcome.addition else []
+
+    @property
+    def _may_listen(self) -> bool:
+        """Listening takes a copy of the LLM, so one that may keep state is left as it is."""
+        stock = type(provider_of(self.llm)).__module__.startswith("llama_index.llms.")
+        return stock and not (why_off() or self.unrepeatable)
 
     @property
     def _output_cls(self) -> type[BaseModel] | None:
