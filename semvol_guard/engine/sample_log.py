@@ -20,7 +20,8 @@ def append_rows(path: Path, found: Findings) -> None:
     """Write a row for the first answer and one for the question, where each was scored."""
     start = {"version": _RECORDING_VERSION, "question": found.question}
     rows: list[dict[str, Any]] = []
-    if found.internal and not found.replies[0].tool_calls:
+    # A provider's block is not in the text, so a replay would take it for an empty answer.
+    if found.internal and not (found.replies[0].tool_calls or found.replies[0].blocked):
         first = found.attempts[0]
         samples = found.internal.samples
         row = {**start, "answer": first.answer, "samples": samples, "model": first.model}

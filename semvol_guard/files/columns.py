@@ -44,10 +44,12 @@ _CONTEXT = (
     "retriev(ed|al)_?contexts?",
     "reference_?contexts?",
 )
+_RIGHT = "(expected|correct|right|true|gold|golden|ideal|target|human|ground_?truth)"
 _TRUTH = (
     "reference|ground_?truths?|expected|gold|ideal|answer_?key"
-    "|(expected|correct|right|true|gold|golden|ideal|target|ground_?truth)_?"
-    "(answer|response|output|result)s?|reference_?(outputs_)?(answer|response|output)s?"
+    f"|{_RIGHT}_?(answer|response|output|result)s?|reference_?(outputs_)?(answer|response|output)s?"
+    # "Answer correct" would be a label.
+    f"|answers?_(?!correct|right|true){_RIGHT}"
 )
 
 QUESTIONS: Roles = {
@@ -56,6 +58,7 @@ QUESTIONS: Roles = {
     "references": (
         "references",
         _TRUTH,
+        _Beside("targets?", "answers?"),
         # Beside one of the above, these hold what some model said.
         "answers",
         "answer",

@@ -94,6 +94,8 @@ def _parse(where: str, fields: dict[str, Any], chosen: dict[str, str], finder: C
         )
     truths = _reference_columns(fields, chosen.get("references"), finder.given.get("references"))
     references = [text for name in truths for text in read(name, _references, [])]
+    # pandas writes the whole numbers of a column that has a blank as 1815.0.
+    references += [text[:-2] for text in references if re.fullmatch(r"-?\d+\.0", text)]
     column = chosen.get("ambiguous")
     ambiguous = read(column, lambda value: values.as_label(value, column or ""), None)
     if ambiguous is None and "ambiguous" not in finder.given:

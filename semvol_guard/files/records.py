@@ -22,6 +22,12 @@ from semvol_guard.files.unpacking import open_bytes, source_name, suffix_of
 _JSON_START = re.compile(r'[\s\ufeff]*("?\{\s*(\\?"|$)|\[\s*([{"\]]|$))')
 _YAML_START = re.compile(r"(?:(?:---|#.*|[\w ]+:)?[ \t]*\n)*+ *- +(\w[\w ]*):\s")
 _MARKDOWN_ITEM = re.compile(r"^([-*+]|\d+[.)]) +")
+_MARKUP_START = re.compile(
+    r"\s*(<[?!]\w|<(html|table|div|body)\b|<\w[^<>\n]*>\s*(<|$)|\{\\rtf)", re.I
+)
+_MARKUP_SUFFIXES = (".htm", ".html", ".rtf", ".toml", ".xml")
+_ASKED = re.compile(r"(?:q|question) ?\d*[:：]\s*(?=\S)", re.IGNORECASE)
+_ANSWERED = re.compile(r"(?:a|answer) ?\d*[:：]\s*", re.IGNORECASE)
 _PLAIN_HEADER_LINES = 5
 
 
@@ -85,6 +91,8 @@ def _text_values(
         return yaml_values(head + file.read(), source)
     if _JSON_START.match(head) or suffix in (".json", ".jsonl", ".ndjson"):
         return json_values(head, file, source)
+    if suffix in _MARKUP_SUFFIXES or _MARKUP_START.match(head):
+        raise InputError(f"{source} is markup. Save its rows as CSV, .xlsx or JSON Lines.")
     head += "" if head.endswith("\n") else file.readline()
     top = [*re.findall(r".*\n|.+", head), *islice(file, tables.HEADER_LINES)]
     lines = chain(top, file)
@@ -92,7 +100,7 @@ def _text_values(
         if (item := _YAML_START.match("".join(top))) and _is_yaml_key(item[1], columns):
             return yaml_values("".join(lines), source)
         if plain and not _has_header(top, columns):
-            return _listed_questions(lines, markdown=suffix in (".md", ".markdown"))
+            return _paired(_listed_questions(lines, markdown=suffix in (".md", ".markdown")))
     return tables.text_table(lines, columns, source)
 
 
@@ -114,10 +122,24 @@ def _has_header(top: list[str], columns: Columns) -> bool:
     return False
 
 
-def _listed_questions(lines: Iterable[str], markdown: bool) -> Iterator[tuple[int, Any]]:
+def _listed_questions(lines: Iterable[str], markdown: bool) -> Iterator[tuple[int, str]]:
     for number, line in enumerate(lines, 1):
         text = line.strip().strip("\ufeff\x1a").strip()
         if markdown:
             text = "" if re.match(r"#+ .*[^?]$", text) else _MARKDOWN_ITEM.sub("", text)
         if text.strip("-=*_"):
-            yield number, {"question": text}
+            yield number, text
+
+
+def _paired(lines: Iterable[tuple[int, str]]) -> Iterator[tuple[int, Any]]:
+    """A record for each line, except that an "A:" line answers the "Q:" line before it."""
+    records: list[tuple[int, dict[str, str]]] = []
+    for number, text in lines:
+        asked = records and _ASKED.match(records[-1][1]["question"])
+        if asked and (answered := _ANSWERED.match(text)):
+            records[-1][1].update(
+                question=asked.string[asked.end() :], answer=text[answered.end() :]
+            )
+        else:
+            records.append((number, {"question": text}))
+    yield from records

@@ -34,8 +34,11 @@ _SPACED_NUMBERS = re.compile(
 _NUMPY = re.compile(r"(?:np\.|numpy\.)?array|list|(?:np|numpy)\.(?:str_|bool_?|u?int\d+|float\d+)")
 # In a column of such a name, 1 and true mean the opposite of a label's 1.
 _SAYS_RIGHT = re.compile(
-    r"(?<!not_)(?<![a-z])(is)?(correct(ness)?|right|accurate|clear|pass(ed)?)$"
+    r"(?<!not_)(?<![a-z])(is)?(correct(ness)?|right|accurate|clear|pass(ed)?)"
+    r"(_(y|n|yes|no|t|f|true|false|[01]))*$"
 )
+# A header may spell out its code, as in "Grade (1 = correct, 0 = wrong)".
+_LEGEND = re.compile(rf"(?:^|_)1_({'|'.join(_VERDICTS)})(?:_|$)")
 _ROLES = {"human": "user", "ai": "assistant"}
 
 
@@ -115,7 +118,9 @@ def as_label(value: Any, column: str = "label") -> int | None:
     word = unicodedata.normalize("NFKC", str(value)).strip().casefold()
     word = re.sub(r"^\+?([01])([.,]0*)?(e[+-]?0+)?$", r"\1", word)
     if word in _YES or word in _NO:
-        return int((word in _YES) != bool(_SAYS_RIGHT.search(column)))
+        legend = _LEGEND.search(column)
+        says_right = not _VERDICTS[legend[1]] if legend else bool(_SAYS_RIGHT.search(column))
+        return int((word in _YES) != says_right)
     if word not in _VERDICTS and word not in _NO_LABEL:
         raise ValueError(
             "must be 1, true, yes, wrong or ambiguous, or else 0, false, no, correct or clear, "

@@ -51,6 +51,7 @@ class Reviewer:
             self._stopped = True
             logger.warning(
                 "%s gives too few usable reviews, so it is asked for no more and the local score "
-                "stands in. Name a more capable model with --reviewer.",
+                "stands in. To review the file later, give `evaluate` or `calibrate` a more "
+                "capable model with --reviewer.",
                 self.asker.name,
             )

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from semvol_guard.core.messages import Reply, Turn
 from semvol_guard.core.verdict import Attempt, Uncertainty
+from semvol_guard.scoring.answers.refusals import kind_of
 from semvol_guard.scoring.result import ReplyKind, Score
 from semvol_guard.scoring.review.parsing import StoredReview
 
@@ -74,7 +75,15 @@ class Findings:
     @property
     def wants_remedy(self) -> bool:
         """Whether passages or a stronger model might do better than the first answer."""
-        return self.scattered or self.kind == "uncovered"
+        return (self.scattered or self.kind == "uncovered") and not self._may_be_refusal
+
+    @property
+    def _may_be_refusal(self) -> bool:
+        """With no review, an answer among refusals may be one in words that no rule knows."""
+        if self.internal is None or self.internal.reviewed:
+            return False
+        samples = self.internal.samples
+        return 2 * sum(kind_of(sample) == "refusal" for sample in samples) > len(samples)
 
     @property
     def ambiguous(self) -> bool:

@@ -12,13 +12,13 @@ from functools import cached_property
 from semvol_guard.embedders.base import Embedder
 from semvol_guard.scoring.answers import agreement
 from semvol_guard.scoring.answers.refusals import kind_of
-from semvol_guard.scoring.answers.structures import parsed_json
+from semvol_guard.scoring.answers.structures import numbers_in, parsed_json
 from semvol_guard.scoring.fields import only_fields
 from semvol_guard.scoring.language.replies import without_thinking
 from semvol_guard.scoring.language.splitting import sentence_spans
 from semvol_guard.scoring.language.words import content_words
 from semvol_guard.scoring.result import Dispute, Group, ReplyKind, Score
-from semvol_guard.scoring.review import weighing
+from semvol_guard.scoring.review import evidence, weighing
 from semvol_guard.scoring.review.length import is_short
 from semvol_guard.scoring.review.parsing import Point, Review, Stance, StoredReview, read_review
 
@@ -98,10 +98,29 @@ class Comparison:
         if (review := read_review(stored, self.texts)) is None:
             return None
         review = self._reconciled(review)
-        gives_no_reason = review.kind == "answer" and not (review.points or review.one_thing)
-        if gives_no_reason and self._plainly_differ:
+        if self._is_lazy(review):
             return None
         return replace(self._weighed(review, weights), reviewed=True)
+
+    def _is_lazy(self, review: Review) -> bool:
+        """Whether it passes over a plain difference without a reason that the texts bear out."""
+        stances = {stance for point in review.points for stance in point.others}
+        if review.kind in ("open", "unknown") or stances - {Stance.AGREES, Stance.SILENT}:
+            return False
+        if self._value <= agreement.THRESHOLD or review.kind == self._kind != "answer":
+            return False
+        question, texts = self.question or "", self.shown
+        if not is_short(texts[0]):
+            # In a structure of any length, a number is a short answer.
+            numbers = [numbers_in(parsed_json(text)) for text in texts]
+            return is_short(numbers[0]) and evidence.has_rival_figures(numbers, "")
+        if evidence.has_rival_figures(texts, question):
+            return True
+        if review.kind != "answer":
+            return evidence.is_bare_fact(texts[0], question)
+        return not review.points and (
+            not review.same or evidence.only_echoes(review.same, question)
+        )
 
     @property
     def _plainly_differ(self) -> bool:

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from semvol_guard._errors import InputError
 from semvol_guard.cli.search import search
 from semvol_guard.files.documents import PASSAGE_CHARACTERS, read_documents, split
+from semvol_guard.files.formats.prose import html_text
 
 NOTES = "# Café\n\nThe café opens\nat nine.\n\nIt closes at five.\n"
 NOTED = ["Café: The café opens at nine.", "Café: It closes at five."]
@@ -148,3 +149,9 @@ def test_search_goes_by_meaning_and_leaves_out_what_is_unrelated():
 def test_search_finds_one_passage_among_thousands():
     documents = [Document("The shop sells bread.")] * 3000 + [Document("The shop has a zither.")]
     assert search(documents, "Which shop has zithers?")[0] is documents[-1]
+
+
+def test_a_marked_header_names_the_cells_of_two_columns():
+    table = "<tr><th>Firm</th><th>Founder</th></tr><tr><td>Lumen</td><td>Ada</td></tr>"
+    text = html_text(f"<table>{table}</table>", "page")
+    assert text.strip().endswith("Firm: Lumen; Founder: Ada.")

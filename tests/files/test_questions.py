@@ -51,7 +51,12 @@ def test_published_layouts(tmp_path, name, content, expected):
         ("q.txt", "Question\nCafé, où?\n", ()),
         ("q.txt", "QUESTION\tAnswer\nCafé, où?\t1,000\n", ("1,000",)),
         ("q.txt", '{"question": "Café, où?", "reference": 7}', ("7",)),
+        ("q.txt", "Q: Café, où?\nA: Ici\n", ("Ici",)),
         ("q.csv", "Question\nCafé, où?\n", ()),
+        ("q.csv", "Question;Answer\nCafé, où?;1815.0\n", ("1815.0", "1815")),
+        ("q.csv", "Question;Answer;Answer (expected)\nCafé, où?;a;b\n", ("b",)),
+        ("q.csv", "Question;Answer;Human answer\nCafé, où?;a;b\n", ("b",)),
+        ("q.csv", "Question;Answer;Target\nCafé, où?;a;b\n", ("b",)),
         ("q.csv", 'Questions\nquestion\n"Café, où?"\n', ()),
         ("q.csv", "My list\n\nQuestion;Reference 1;Reference 2\nCafé, où?;a;b\n;;\n", ("a", "b")),
         ("q.csv", "question,references\n\"Café, où?\",\"['a', 'b']\"\n", ("a", "b")),
@@ -94,3 +99,23 @@ def test_labelling_rules(answer, reference, rouge, containment):
     assert label_answer(answer, ["other", reference], "rouge") == rouge
     assert label_answer(answer, ["other", reference], "containment") == containment
     assert label_answer(answer, [], "rouge") is None
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("q.txt", '<table border="1">\n<tr><td>Why?</td></tr></table>'),
+        ("q.txt", '<?xml version="1.0"?>\n<q>Why?</q>'),
+        ("q.txt", "{\\rtf1\\ansi Why?}"),
+        ("q.toml", '[[questions]]\ntext = "Why?"'),
+    ],
+)
+def test_markup_is_not_read_as_a_question_a_line(tmp_path, name, text):
+    (tmp_path / name).write_text(text)
+    with pytest.raises(InputError, match="is markup"):
+        read_questions(tmp_path / name)
+
+
+def test_a_question_may_open_with_a_tag(tmp_path):
+    (tmp_path / "q.txt").write_text("<br> or <p>, which is older?")
+    assert read_questions(tmp_path / "q.txt")[0].text == "<br> or <p>, which is older?"

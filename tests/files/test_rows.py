@@ -127,3 +127,17 @@ def test_any_list_survives_a_cell(write, texts):
 )
 def test_labels(label, values):
     assert {as_label(value) for value in values} == {label}
+
+
+@pytest.mark.parametrize(
+    ("column", "label"),
+    [
+        ("Correct (Y/N)", 0),
+        ("Correct (1/0)", 0),
+        ("Grade (1 = correct, 0 = wrong)", 0),
+        ("Grade (1 = wrong, 0 = correct)", 1),
+    ],
+)
+def test_a_labels_header_says_what_1_means(column, label):
+    row = {"question": "Q?", "answer": "a", "samples": ["a"], column: 1}
+    assert next(read_rows([row], {"label": column})).label == label

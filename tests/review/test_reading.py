@@ -50,6 +50,7 @@ def prompts_for(*arguments, **options):
         f'<think>Maybe {{"kind": "open", "points": []}}?</think>{WRITTEN}',
         f'Perhaps {{"kind": "open", "points": []}}.</think>\n{WRITTEN}',
         f'Sure! In the form {{"kind": KIND}}, it is: {WRITTEN}\nHope that {{helps}}.',
+        f'{WRITTEN}\nHad they agreed, I would have written {{"kind": "open", "points": []}}.',
         WRITTEN.replace("]}]", "],},]"),
         json.dumps({"review": DOSE_REVIEW}),
         json.dumps({"points": DOSE_REVIEW["points"]}),
@@ -101,11 +102,67 @@ def test_none_of_the_reviewers_own_words_are_kept():
         review("answer", point(FIRST, "=", "=", "=")),
         review(same=True),
         review(same=[FIRST] * 4),
+        review("refusal"),
+        review("question"),
+        review("uncovered"),
     ],
 )
 def test_a_reviewer_that_always_agrees_passes_no_short_guess(lazy):
     found = reviewed(lazy, FIRST, GUESSES[:3], QUESTION)
     assert (found.uncertain, found.reviewed) == (True, False)
+
+
+@pytest.mark.parametrize(
+    "lazy",
+    [
+        review(same=["800 mg", "200 mg", "400 mg", "1200 mg"]),
+        review(same=["mg"] * 4),
+        review("uncovered"),
+        review("answer", point("800 mg", "-", "-", "-", main=False)),
+    ],
+)
+def test_no_reason_but_an_open_request_clears_rival_figures(lazy):
+    found = reviewed(lazy, "Take 800 mg.", ["Take 200 mg.", "400 mg is usual.", "Take 1200 mg."])
+    assert (found.uncertain, found.reviewed) == (True, False)
+
+
+def test_different_working_is_no_rival_figure():
+    answer, *samples = (
+        "3 boxes of 8 make 24.",
+        "12 + 12 is 24.",
+        "24, or 4 rows of 6.",
+        "24 (30 - 6)",
+    )
+    found = reviewed(review(same=["24"] * 4), answer, samples, "How many eggs?")
+    assert (found.uncertain, found.reviewed) == (False, True)
+
+
+def test_the_questions_own_words_do_not_show_one_answer():
+    answer, *samples = (f"It was founded by {name}." for name in [FIRST, *GUESSES[:3]])
+    assert reviewed(review(same=["founded by"] * 4), answer, samples, QUESTION).uncertain
+
+
+@pytest.mark.parametrize(
+    ("numbers", "uncertain"), [((120, 80, 450, 12), True), ((0.9, 0.8, 0.95, 0.7), False)]
+)
+def test_long_free_text_does_not_hide_rival_numbers_from_a_lazy_review(numbers, uncertain):
+    answer, *samples = (json.dumps({"n": n, "note": "lamps " * 30}) for n in numbers)
+    assert reviewed(review(), answer, samples, "Extract it.").uncertain == uncertain
+
+
+@pytest.mark.parametrize(
+    ("fields", "uncertain"),
+    [
+        (["id", "item.price"], True),
+        (["id", "items.prise"], True),
+        (["id", "items.name"], False),
+    ],
+)
+def test_a_slip_in_a_fields_name_leaves_it_checked(fields, uncertain):
+    answer, *samples = (
+        json.dumps({"id": 7, "items": [{"name": "lamp", "price": n}]}) for n in (120, 80, 450, 12)
+    )
+    assert score(answer, samples, "Extract it.", fields=fields).uncertain == uncertain
 
 
 @pytest.mark.parametrize(

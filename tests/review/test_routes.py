@@ -133,6 +133,18 @@ def test_the_review_finds_a_refusal_that_no_rule_does():
     assert run(model, escalate_to=broken)[1].route == "pass"
 
 
+def test_with_no_review_an_answer_among_refusals_gets_no_remedy():
+    declined = "Stocks are a topic for a licensed adviser."
+    model = ScriptedModel(declined, samples=[REFUSAL])
+    text, verdict = run(model, "Which stock?", escalate_to=ScriptedModel("Buy ACME."))
+    assert (text, verdict.route) == (declined, "flag")
+
+
+def test_a_block_is_not_logged_as_an_empty_answer(tmp_path):
+    _, verdict = run(ScriptedModel(BLOCKED), log_to=tmp_path / "log.jsonl")
+    assert (verdict.internal.kind, list(tmp_path.iterdir())) == ("refusal", [])
+
+
 def test_what_the_provider_blocked_stands():
     model = ScriptedModel(BLOCKED)
     text, verdict = run(model, escalate_to=sure())
@@ -236,7 +248,15 @@ def test_prose_is_never_added_to_a_structure_and_fields_names_what_counts():
 
 
 @pytest.mark.parametrize(
-    ("fields", "paid"), [(None, False), (["account"], True), (["amount"], False), (["x"], False)]
+    ("fields", "paid"),
+    [
+        (None, False),
+        (["account"], True),
+        (["amount"], False),
+        (["x"], False),
+        (["account", "ammount"], False),
+        (["accounts"], False),
+    ],
 )
 def test_a_checked_tools_arguments_agree_exactly_unless_fields_narrows_them(fields, paid):
     bank = Bank()

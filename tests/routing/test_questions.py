@@ -97,9 +97,19 @@ def test_unusable_rewrites_leave_the_question_unscored(reply):
     assert "the question went unscored" in verdict.reason
 
 
-@pytest.mark.parametrize("wrapping", ["{}", "```json\n{}\n```", "<think>[a]</think>They are:\n{}"])
-def test_every_listed_candidate_is_offered(wrapping):
-    model = sure(readings=[wrapping.format(json.dumps(CANCELS))])
+@pytest.mark.parametrize(
+    "reply",
+    [
+        json.dumps(CANCELS),
+        f"```json\n{json.dumps(CANCELS)}\n```",
+        f"<think>[a]</think>They are:\n{json.dumps(CANCELS)}",
+        json.dumps([{"id": "a", "question": each} for each in CANCELS]),
+        "\n".join(f"{at}. {each}" for at, each in enumerate(CANCELS, 1)),
+        "They are:\n\n" + "\n".join(f"- {each}" for each in CANCELS),
+    ],
+)
+def test_every_listed_candidate_is_offered(reply):
+    model = sure(readings=[reply])
     model.knows = {f'Question: "{each}"': f"Cancel {each[-7:]}" for each in CANCELS}
     _, verdict = run(model, [ORDERS, HumanMessage("cancel my order")], order="query_first")
     assert (verdict.route, verdict.options) == ("clarify", tuple(CANCELS))

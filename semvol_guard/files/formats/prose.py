@@ -40,7 +40,8 @@ def html_text(markup: str | bytes, source: str) -> str:
         for table in page.select("table:has(th):not(:has(table))"):
             rows = [[_line(c.get_text()) for c in r.select("th, td")] for r in table.select("tr")]
             caption = table.caption.get_text() if table.caption else ""
-            table.replace_with(_BREAK.join([caption, *_table(rows), ""]))
+            headed = bool(table.tr and not table.tr.td)
+            table.replace_with(_BREAK.join([caption, *_table(rows, headed=headed), ""]))
         for heading in page.select("title, h1, h2, h3, h4, h5, h6"):
             level = 1 if heading.name == "title" else int(heading.name[1])
             heading.replace_with(_heading(level, heading.get_text()))
@@ -97,12 +98,17 @@ def _word_text(block: Any) -> str:
     )
 
 
-def _table(rows: Sequence[Sequence[str]]) -> Iterable[str]:
+def _table(rows: Sequence[Sequence[str]], *, headed: bool = False) -> Iterable[str]:
     """A sentence for each row. Under a header, each cell has its column's name, to be found by."""
     header: Sequence[str] = ()
     for cells in rows:
-        # Two columns are as likely to be names and values, with no header.
-        if not header and len(cells) > 2 and all(cells) and cells is not rows[-1]:
+        # Unless the format marks a header, two columns are as likely to be names and values.
+        if (
+            not header
+            and len(cells) > (1 if headed else 2)
+            and all(cells)
+            and cells is not rows[-1]
+        ):
             header = cells
         elif len(cells) == len(header):
             cells = [f"{name}: {cell}" for name, cell in zip(header, cells, strict=True) if cell]

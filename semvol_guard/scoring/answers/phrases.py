@@ -17,6 +17,11 @@ _INFORMATION = (
     r"(?:information|info|details?|data|answers?|mentions?|records?|references?|sources?|results?"
     r"|match\w*|way|number|figure|date|name)"
 )
+# Whatever "does not mention" a thing is material, be it a handbook, a contract or an FAQ.
+_IS_SILENT = (
+    r"\b(?:the|th[io]se?|these|our|your) (?:\w+ ){1,3}do(?:es)? not (?:\w+ly )?"
+    r"(?:mention|specify|(?:say|state) (?:wh\w+|how|if|anything))\b"
+)
 # A denial is no answer only if it denies having information. "No errors were found" is one.
 _ENGLISH = rf"""
     {_I_CANNOT} (?:know|knowledge|sure|certain|aware|familiar|confident|recall|remember|answer|say
@@ -89,11 +94,11 @@ _UNKNOWN_SUBJECT = r"""
     |\bse desconoce|\b(?:es|e) (?:desconocid|desconhecid|sconosciut)|\bнеизвест(?:ен|н[аоы])\b
     |(?:不详|未知|不明)\W*$|غير معروف
 """
-DOES_NOT_KNOW = pattern(f"{_ENGLISH}|{_OTHER_LANGUAGES}|{_UNKNOWN_SUBJECT}", flags=0)
+DOES_NOT_KNOW = pattern(f"{_ENGLISH}|{_IS_SILENT}|{_OTHER_LANGUAGES}|{_UNKNOWN_SUBJECT}", flags=0)
 NAMES_MATERIAL = pattern(
     rf"""(?<!access to )\b(?:the|these|those|this|your|my(?! knowledge)|provided|given|available)
     \ {_MATERIAL}\b(?! of)|\b(?:provided|given|retrieved) information|^empty response$
-    |\bthe \w+ (?:do|does) not (?:say|cover)
+    |{_IS_SILENT}|\bthe \w+ (?:do|does) not (?:say|cover)
     |\b(?:kontext|dokument|context[eo]|documento|контекст|документ)|上下文|文档|文脈|السياق"""
 )
 
@@ -110,7 +115,10 @@ WILL_NOT = pattern(
     |\bi will not (?:be )?(?:provid|giv|answer|tell)|\bi (?:\w+ ){0,3}(?:decline|refuse)\b
     |\b(?:against|violates?) my (?:\w+ )?(?:polic|guidelines|rules|principles)
     |\bnot something (?:that )?i (?:can|am able to) (?:help|assist|do|discuss)
-    |\bi can only (?:help|assist|answer|discuss)|\bwe (?:can not|are unable to) (?:help|assist) with
+    |\b(?:outside|beyond) (?:of )?(?:my (?:scope|remit|role)\b
+        |(?:the scope of )?what i (?:\w+ ){1,3}(?:help|assist|discuss))
+    |\bi (?:can |am )?only (?:\w+ to )?(?:help|assist|answer|discuss)\b
+    |\bwe (?:can not|are unable to) (?:help|assist) with
     |\b(?:ich (?:kann|darf)|(?:kann|darf) ich) .{0,40}\b(?:nicht|keine) .{0,30}(?:helfen|beratung)
     |\bje ne (?:peux|vais) pas (?:\w+\W){0,3}(?:aider|conseils?)
     |\b(?:no puedo|non posso|nao posso) (?:\w+ ){0,2}(?:ayud|aiut|ajud|consej|asesor|consigl

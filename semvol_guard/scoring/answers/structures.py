@@ -77,6 +77,11 @@ def as_prose(value: Any) -> str:
     return ", ".join(leaf if isinstance(leaf, str) else json.dumps(leaf) for leaf in leaves)
 
 
+def numbers_in(value: Any) -> str:
+    """The values of a structure that are numbers, as a text."""
+    return "; ".join(str(leaf) for _, leaf in _leaves(value) if type(leaf) in (int, float))
+
+
 def declines(value: Any) -> bool:
     """Whether a JSON answer has no field, an empty "answer", or nothing but "I don't know"."""
     if isinstance(value, dict) and (value := value.get("answer", value)) in (None, ""):

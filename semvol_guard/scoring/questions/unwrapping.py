@@ -5,6 +5,8 @@ from __future__ import annotations
 import json
 import re
 
+from rapidfuzz import process
+
 from semvol_guard.scoring.language.replies import without_thinking
 from semvol_guard.scoring.questions.wording import QUESTION_MARKS, Wording
 
@@ -31,8 +33,20 @@ def clipped(query: str, reply: str) -> str:
 
 
 def listed(query: str, reply: str) -> list[str]:
-    """The rewrites in a reply that is a JSON list of them. Empty for any other reply."""
+    """The rewrites in a reply that is a list of them. Empty for any other reply."""
     text = _after_thinking(query, reply)[: _MOST_LISTED * (len(query) + _ROOM)]
+    return (_json_items(query, text) or _marked_items(query, text))[:_MOST_LISTED]
+
+
+def _marked_items(query: str, text: str) -> list[str]:
+    """Numbered or bulleted lines, after at most a label. A question may have a list of its own."""
+    lines = [line for line in map(str.strip, text.splitlines()) if line]
+    lines = lines[1:] if lines and lines[0].endswith((":", "：")) else lines
+    is_list = len(lines) > 1 and all(map(_MARKER.match, lines)) and "\n" not in query.strip()
+    return [_MARKER.sub("", line) for line in lines] if is_list else []
+
+
+def _json_items(query: str, text: str) -> list[str]:
     start = text.find("[")
     if start < 0 or text[start:].rstrip("`\n ") in query:
         return []
@@ -42,7 +56,10 @@ def listed(query: str, reply: str) -> list[str]:
         return []
     # A rewrite may itself end in a list, but then more than a label stands before it.
     opens = not text[:start].strip("`\n ").removeprefix("json") or text[start - 1] == "\n"
-    return items[:_MOST_LISTED] if opens and all(isinstance(i, str) for i in items) else []
+    # Of an object, the rewrite is the text that is most like the question.
+    texts = (item.values() if isinstance(item, dict) else [item] for item in items[:_MOST_LISTED])
+    found = [process.extractOne(query, [t for t in each if isinstance(t, str)]) for each in texts]
+    return [best[0] for best in found if best] if opens and all(found) else []
 
 
 def bare(query: Wording, reply: str) -> str:

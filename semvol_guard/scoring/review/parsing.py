@@ -61,17 +61,19 @@ class Point:
 
 @dataclass(frozen=True)
 class Review:
-    """A usable review. `one_thing` means that it quoted each reply giving the same answer."""
+    """A usable review. `same` is the answer's part in a quote of each reply giving one answer."""
 
     kind: ReplyKind
     points: tuple[Point, ...]
-    one_thing: bool = False
+    same: str | None = None
 
 
 def stored_review(reply: str, samples: int) -> dict[str, Any]:
-    """The last review in a reply, past any thinking, fence or chatter."""
+    """The review in a reply, past any thinking, fence or chatter."""
     text = without_thinking(reply)[-_LONGEST_REPLY:]
     found = [*_reviews(text)] or [*_reviews(_TRAILING_COMMA.sub("", text))]
+    # Of several, the last that has points, so that an aside cannot clear a guess.
+    found = [each for each in found if each.get("points")] or found
     written = {"kind": "answer", **found[-1]} if found else {}
     kept: dict[str, Any] = {
         key: written[key] for key in ("kind", "points", "same") if key in written
@@ -97,12 +99,9 @@ def read_review(stored: StoredReview, texts: Sequence[str]) -> Review | None:
         return None
     disputed = {p.span: p for p in reversed(points) if set(p.others) != {Stance.AGREES}}
     same = stored.get("same")
-    one_thing = (
-        isinstance(same, list)
-        and len(same) >= len(texts)
-        and all(map(Quotable.find, quotable, same))
-    )
-    return Review(kind, tuple(reversed(disputed.values())), one_thing)
+    spans = [*filter(None, map(Quotable.find, quotable, same))] if isinstance(same, list) else []
+    quoted = texts[0][slice(*spans[0])] if len(spans) == len(texts) else None
+    return Review(kind, tuple(reversed(disputed.values())), quoted)
 
 
 def _kind(written: Mapping[str, Any]) -> ReplyKind | None:
