@@ -14,8 +14,8 @@ from langgraph.graph import START, MessagesState, StateGraph
 from semvol_guard import ConfigurationError, GuardError, UncertainAnswer, guard, watch
 from semvol_guard.langchain import SemanticVolumeMiddleware, last_verdict
 from semvol_guard.testing import ScriptedModel
-from tests.agents.bank import asks, call, pay
 from tests.conformance.entries_agents import MODES
+from tests.langchain.agents.bank import asks, call, pay
 from tests.scripts import FIRST, QUESTION, broken, guessing, purposes, sure
 
 

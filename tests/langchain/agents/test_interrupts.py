@@ -9,7 +9,7 @@ from langgraph.types import Command, interrupt
 from semvol_guard import watch
 from semvol_guard.langchain import SemanticVolumeMiddleware, last_verdict
 from semvol_guard.testing import ScriptedModel
-from tests.agents.bank import THREAD, asks, call, pay
+from tests.langchain.agents.bank import THREAD, asks, call, pay
 from tests.scripts import AMBIGUOUS, PASSAGE, QUESTION, READINGS, guessing, learns, purposes, sure
 
 

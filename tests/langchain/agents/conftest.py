@@ -1,6 +1,6 @@
 import pytest
 
-from tests.agents.bank import RUNS, Bank
+from tests.langchain.agents.bank import RUNS, Bank
 from tests.providers.conftest import server  # noqa: F401
 
 

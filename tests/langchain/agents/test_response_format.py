@@ -9,7 +9,7 @@ from pydantic import BaseModel
 from semvol_guard import ClarificationNeeded, UncertainAnswer
 from semvol_guard.langchain import last_verdict
 from semvol_guard.testing import ScriptedModel
-from tests.agents.bank import THREAD, asks, call
+from tests.langchain.agents.bank import THREAD, asks, call
 from tests.scripts import AMBIGUOUS, FIRST, GUESSES, QUESTION, READINGS, purposes
 
 ADA = {"name": "Ada Okafor"}

@@ -18,7 +18,7 @@ from langgraph.types import Command
 from semvol_guard import GuardError, UncertainAnswer, watch
 from semvol_guard.langchain import last_verdict
 from semvol_guard.testing import ScriptedModel
-from tests.agents.bank import THREAD, asks, pay
+from tests.langchain.agents.bank import THREAD, asks, pay
 from tests.scripts import AMBIGUOUS, QUESTION, READINGS, broken, guessing, purposes, sure
 
 

@@ -7,10 +7,10 @@ from langchain_core.tools import create_retriever_tool
 from semvol_guard import guard, watch
 from semvol_guard.langchain import SemanticVolumeMiddleware, last_verdict
 from semvol_guard.testing import ScriptedModel
-from tests.agents.bank import asks, call
-from tests.agents.library import Searches, pipeline, retriever
 from tests.conformance import entries_agents
 from tests.conformance.entries_langchain import MODES
+from tests.langchain.agents.bank import asks, call
+from tests.langchain.agents.library import Searches, pipeline, retriever
 from tests.scripts import ACTORS, AMBIGUOUS, PASSAGE, QUESTION, guessing, learns, sure
 
 UNCOVERED = "Who designed the Orla bridge?"

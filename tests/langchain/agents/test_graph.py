@@ -6,7 +6,7 @@ from langgraph.graph import END, START, MessagesState, StateGraph
 
 from semvol_guard import InputError, guard
 from semvol_guard.langchain import last_verdict
-from tests.agents.bank import asks
+from tests.langchain.agents.bank import asks
 from tests.scripts import QUESTION, guessing, sure
 
 

@@ -8,10 +8,10 @@ from langgraph.graph import END, START, MessagesState, StateGraph
 from semvol_guard import guard, watch
 from semvol_guard.langchain import SemanticVolumeMiddleware, last_verdict
 from semvol_guard.local.chat_model import LocalChatModel
-from tests.agents.bank import asks
-from tests.agents.library import pipeline, retriever
-from tests.agents.test_handler import watching
 from tests.conformance.entries_agents import MODES
+from tests.langchain.agents.bank import asks
+from tests.langchain.agents.library import pipeline, retriever
+from tests.langchain.agents.test_handler import watching
 from tests.scripts import PASSAGE, QUESTION
 
 pytestmark = pytest.mark.live

@@ -13,7 +13,7 @@ from semvol_guard import Calibration, ConfigurationError, UncertainAnswer, Verdi
 from semvol_guard.routing import review_pause
 from semvol_guard.scoring.scorer import Meter
 from semvol_guard.testing import ScriptedModel
-from tests.agents.bank import Bank, asks, pay
+from tests.langchain.agents.bank import Bank, asks, pay
 from tests.scripts import (
     DOSE,
     DOSE_QUESTION,

@@ -14,9 +14,9 @@ from langchain_core.output_parsers import StrOutputParser
 from semvol_guard import ConfigurationError, guard
 from semvol_guard.langchain import SemanticVolumeCallbackHandler
 from semvol_guard.testing import ScriptedModel
-from tests.agents.bank import asks, call
 from tests.conformance.entries_agents import MODES, clock
 from tests.conformance.entries_langchain import ScriptedLLM
+from tests.langchain.agents.bank import asks, call
 from tests.scripts import FIRST, QUESTION, guessing, purposes, sure
 
 

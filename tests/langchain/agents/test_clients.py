@@ -10,9 +10,9 @@ from langchain_anthropic.middleware import AnthropicPromptCachingMiddleware
 from pydantic import BaseModel
 
 from semvol_guard.langchain import last_verdict
-from tests.agents.bank import asks
-from tests.agents.test_handler import watching
 from tests.conformance.entries_agents import MODES, clock
+from tests.langchain.agents.bank import asks
+from tests.langchain.agents.test_handler import watching
 from tests.loopback import clients
 from tests.loopback.wire import Answer
 from tests.scripts import QUESTION
