@@ -1,14 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet
+# One thread each, or else the workers' local models fight over the cores.
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n logical --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test lint
+.PHONY: demo test quick lint
 
 demo: .venv/.demo
 	$(BIN)/semvol-guard demo
 
 test: .venv/.dev
-	$(BIN)/python -m pytest
+	$(PYTEST)
+
+quick: .venv/.dev
+	$(PYTEST) -m "not live" $(addprefix --ignore tests/,conformance providers examples)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
