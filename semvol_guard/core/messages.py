@@ -103,7 +103,7 @@ class Reply:
 
     `native` is the framework's own object, and `None` for words of the guard or a function.
     `tokens` is (input, output) as the provider reported them for the whole call.
-    `truncated` means that the model ran out of tokens, and `blocked` that the provider
+    `truncated` means that it was cut short, as for lack of tokens, and `blocked` that the provider
     marked the reply as refused or filtered.
     A reply that took several `calls`, as a refined one does, has their sum in `tokens`, which
     may then be `estimated`.

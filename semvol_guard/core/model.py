@@ -66,6 +66,10 @@ class Model(ABC):
         """Why its own settings make a second call harmful, if they do."""
         return None
 
+    def takes_native(self, prompt: Prompt) -> bool:
+        """Whether it gets the application's own messages, with their cache markers."""
+        return False
+
     def streamed(self) -> Model:
         """The model as an endpoint that only streams needs it: `ask` then joins a stream."""
         return self

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import functools
+import inspect
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from contextvars import ContextVar
+from typing import Any, TypeVar, cast
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 _enabled = True
 _unchecked = ContextVar("semvol_unchecked", default=False)
@@ -17,19 +21,36 @@ def set_enabled(enabled: bool) -> None:
     _enabled = enabled
 
 
-@contextmanager
-def unchecked() -> Iterator[None]:
-    """Let the calls made inside the block pass straight through every guard and handler.
+class _Unchecked:
+    def __enter__(self) -> None:
+        self._outer = _unchecked.get()
+        _unchecked.set(True)
+
+    def __exit__(self, *_: object) -> None:
+        # Not reset(): a generator may be closed in another context than it began in.
+        _unchecked.set(self._outer)
+
+    def __call__(self, function: Function) -> Function:
+        """`contextlib`'s decorators would end the block before an async function has begun."""
+
+        def call(*args: Any, **kwargs: Any) -> Any:
+            with _Unchecked():
+                return function(*args, **kwargs)
+
+        async def acall(*args: Any, **kwargs: Any) -> Any:
+            with _Unchecked():
+                return await function(*args, **kwargs)
+
+        wrapper = acall if inspect.iscoroutinefunction(function) else call
+        return cast(Function, functools.wraps(function)(wrapper))
+
+
+def unchecked() -> _Unchecked:
+    """Let the calls in a block, or in a decorated function, pass through every guard and handler.
 
     Like `watch`, it follows the context, and never reaches another thread's or task's requests.
     """
-    outer = _unchecked.get()
-    _unchecked.set(True)
-    try:
-        yield
-    finally:
-        # Not reset(): a generator may be closed in another context than it began in.
-        _unchecked.set(outer)
+    return _Unchecked()
 
 
 def why_off() -> str | None:

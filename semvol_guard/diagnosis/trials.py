@@ -23,6 +23,7 @@ from semvol_guard.scoring.scorer import Meter
 
 _SAMPLES = 3
 _ERROR_CHARACTERS = 200
+_NO_REVIEW = Finding("reviewer", "warning", "With reviewer=False, fine chat replies are flagged.")
 
 
 def check_setup(model: object, *, reviewer: object = None, rewriter: object = None) -> SetupReport:
@@ -40,9 +41,12 @@ def check_setup(model: object, *, reviewer: object = None, rewriter: object = No
         ConfigurationError: One of the arguments is no model.
     """
     caller, meter = Caller(model), Meter()
-    reviews = caller if reviewer is None else Caller(reviewer, option="reviewer")
+    reviews = caller if reviewer in (None, False) else Caller(reviewer, option="reviewer")
     rewrites = caller if rewriter is None else Caller(rewriter, option="rewriter")
-    sys.stderr.write("Trying the model in about 30 short calls, which its provider may bill.\n")
+    if why := caller.why_unrepeatable():
+        seen = f"None were drawn, and the guard would check no call, because {why}."
+        return SetupReport((Finding("samples", "failure", f"{seen} Take that setting off."),))
+    sys.stderr.write("Trying the model in about 30 calls, which its provider may bill.\n")
     meter.warm_up()
     samples = _tried("samples", partial(_samples, caller))
     if samples.status == "failure":  # the other trials would spend calls on a guard that is blind
@@ -51,7 +55,9 @@ def check_setup(model: object, *, reviewer: object = None, rewriter: object = No
         (
             samples,
             _n(caller),
-            _tried("reviewer", partial(_reviewer, reviews, meter)),
+            _NO_REVIEW
+            if reviewer is False
+            else _tried("reviewer", partial(_reviewer, reviews, meter)),
             _tried("rewriter", partial(_rewriter, rewrites, meter)),
             _tried("cost", partial(_cost, model, reviewer)),
         )

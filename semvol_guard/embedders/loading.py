@@ -12,6 +12,9 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
+# A load imports it. If that happened while a fork waits, only half of its own fork hooks would run.
+import filelock  # noqa: F401
+
 from semvol_guard._errors import ConfigurationError, ScoringError
 
 Model = TypeVar("Model")
@@ -47,6 +50,8 @@ class _Load:
 _impatient: ContextVar[bool] = ContextVar("semvol_impatient", default=False)
 _current: ContextVar[_Load | None] = ContextVar("semvol_load", default=None)
 _loaders: weakref.WeakSet[Loader[Any]] = weakref.WeakSet()
+# Held to start a load, and across a fork, so that none starts while the fork waits for others.
+_starting = threading.Lock()
 
 
 def impatiently(function: Callable[[], T]) -> Callable[[], T]:
@@ -83,7 +88,6 @@ class Loader(Generic[Model]):
         self._load = load
         self._models: dict[str, Model] = {}
         self._loads: dict[str, _Load] = {}
-        self._lock = threading.Lock()
         _loaders.add(self)
 
     def get(self, source: str) -> Model:
@@ -99,7 +103,7 @@ class Loader(Generic[Model]):
         return self._models[source]
 
     def _started(self, source: str) -> _Load:
-        with self._lock:
+        with _starting:
             load = self._loads.get(source)
             if load is None or (load.error and time.monotonic() >= load.retry_at):
                 load = _Load()
@@ -122,6 +126,7 @@ class Loader(Generic[Model]):
 
 def _before_fork() -> None:
     """A child would inherit half-imported modules, whose locks no thread of its own can free."""
+    _starting.acquire()
     for loader in list(_loaders):
         for load in list(loader._loads.values()):
             if load is not _current.get():
@@ -131,8 +136,11 @@ def _before_fork() -> None:
 def _in_child() -> None:
     """Threads do not survive a fork, so what they were loading is loaded afresh."""
     for loader in _loaders:
-        loader._lock, loader._loads = threading.Lock(), {}
+        loader._loads = {}
+    _starting.release()
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(before=_before_fork, after_in_child=_in_child)
+    os.register_at_fork(
+        before=_before_fork, after_in_parent=_starting.release, after_in_child=_in_child
+    )

@@ -30,6 +30,10 @@ class Caller:
         """Whether one call draws several samples, as far as the calls so far have shown."""
         return self._model.takes_n and not self._runtime.health.of(self._model).quirks.rejects_n
 
+    def why_unrepeatable(self) -> str | None:
+        """Why a second call would do harm, if it would."""
+        return self._model.why_unrepeatable()
+
     def sample(self, text: str, n: int, temperature: float = 1.0) -> list[Reply]:
         """Exactly `n` fresh samples. Raises the model's error if there are fewer."""
         prompt = Prompt.of(text)

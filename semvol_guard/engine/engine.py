@@ -105,12 +105,14 @@ class Check:
         prefixes: Sequence[Prefix],
     ) -> None:
         self._policy, self._runtime, self._request = policy, runtime, request
-        self._procedure = None if current_purpose() else Procedure(policy, runtime.health, request)
+        health, inner = runtime.health, current_purpose()
+        self._procedure = None if inner else Procedure(policy, health, request, prefixes)
         checks = bool(self._procedure and self._procedure.checks)
         self.routes = checks and not request.observe
         self.gated = self.routes and (stream == "gate" or bool(request.structured))
         self.limited, self._prefixes = checks and limited, prefixes
-        self._cold = checks and not policy.sampler and runtime.warm_prefixes.is_cold(prefixes)
+        self._warm = health.of(request.model).warm
+        self._cold = checks and not policy.sampler and self._warm.is_cold(prefixes)
         self._begun = self._shown = False
         self._driver: Any = None
         self._span: Any = None
@@ -144,7 +146,7 @@ class Check:
         """The response to the first call has begun, so the provider has cached its prompt."""
         if not self._begun:
             self._begun = True
-            self._runtime.warm_prefixes.note(self._prefixes)
+            self._warm.note(self._prefixes)
             self._driver.release()
 
     def finish(self, first: Reply, *, shown: bool = False) -> Outcome:

@@ -10,7 +10,6 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 
 from semvol_guard.providers.health import HealthRecords
-from semvol_guard.providers.prompt_cache import WarmPrefixes
 
 _MOST_SCORERS = 32
 
@@ -62,4 +61,3 @@ class Runtime:
         scorers = 1 if scores_locally else min(max_concurrency, _MOST_SCORERS)
         self.score_threads = ThreadPoolExecutor(scorers, "semvol-score")
         self.health = HealthRecords()
-        self.warm_prefixes = WarmPrefixes()

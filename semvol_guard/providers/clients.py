@@ -59,6 +59,7 @@ class Client:
         agent_settings: Keys of the settings that have the provider run an agent.
         agent_models: How the names of such agents begin.
         runs_functions: It calls the functions among its tools by itself.
+        hides_blocks: Its streams leave out the provider's mark on a blocked reply.
     """
 
     continues: Callable[[Setup], bool] = lambda setup: not thinks(setup)
@@ -68,6 +69,7 @@ class Client:
     agent_settings: frozenset[str] = frozenset()
     agent_models: tuple[str, ...] = ()
     runs_functions: bool = False
+    hides_blocks: bool = False
 
 
 def _if_told_to(setup: Setup) -> bool:
@@ -100,7 +102,9 @@ _CLIENTS = {
         unreported=("_client.models.generate_content", "_client.aio.models.generate_content"),
         no_retries=0,
         runs_functions=True,
+        hides_blocks=True,
     ),
+    "llama_index.llms.bedrock_converse.": Client(no_retries=0, hides_blocks=True),
     "llama_index.llms.litellm.": Client(continues=_if_claude, no_retries=0),
     "llama_index.core.": Client(no_retries=0),
 }

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -15,10 +16,11 @@ _REASONS = (
     "done_reason",  # Ollama
     "incomplete_details.reason",  # OpenAI's Responses API
 )
-_OUT_OF_TOKENS = {
-    *("length", "max_tokens", "max_output_tokens"),
-    *("model_length", "model_context_window_exceeded"),
-}
+# Out of tokens, failed or stopped from outside. Servers name these freely, so a word is enough.
+_CUT = re.compile(
+    r"(\w+_)?(length|tokens|exceeded|error|abort(ed)?|cancell?ed|timeout|interrupted|incomplete"
+    r"|malformed|unexpected|insufficient|pause|other)(_\w+)?"
+)
 _BLOCKED = {
     "content_filter",  # OpenAI, Azure, LiteLLM
     "refusal",  # Anthropic
@@ -40,7 +42,7 @@ def with_ending(reply: Reply, *reports: Any) -> Reply:
     refused = any(_words(reports, path) for path in _REFUSALS)
     return replace(
         reply,
-        truncated=reply.truncated or bool(reasons & _OUT_OF_TOKENS),
+        truncated=reply.truncated or any(map(_CUT.fullmatch, reasons)),
         blocked=reply.blocked or refused or bool(reasons & _BLOCKED),
     )
 

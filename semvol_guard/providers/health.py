@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from semvol_guard.core.model import Model
 from semvol_guard.core.steps import ANSWERING
+from semvol_guard.providers.prompt_cache import WarmPrefixes
 
 _FAILURES_TO_PAUSE = 10
 _FIRST_PAUSE, _LONGEST_PAUSE = 1.0, 30.0
@@ -66,6 +67,7 @@ class Health:
     """
 
     quirks: Quirks = Quirks()
+    warm: WarmPrefixes = field(default_factory=WarmPrefixes)
     _answering: _Backoff = field(default_factory=_Backoff)
     _own: _Backoff = field(default_factory=_Backoff)
     _retry_at: float = 0.0

@@ -75,6 +75,7 @@ class Patience:
                 return make_request(operation, request)
 
             endpoint.make_request = in_time
+        endpoint._send = lambda request, send=endpoint._send: send(_past_caches(request))
         hasty = object.__new__(type(client))  # its `__getattr__` defeats `copy.copy`
         vars(hasty).update(vars(client), _endpoint=endpoint)
         return hasty
@@ -82,6 +83,15 @@ class Patience:
 
 # Set by the drivers, in the context of each call.
 patience: ContextVar[Patience] = ContextVar("semvol_patience", default=Patience())  # noqa: B039
+
+
+def _past_caches(request: Any) -> Any:
+    """An AWS request that is about to leave. A header under its signature must stay as it is."""
+    signed = str(request.headers.get("Authorization"))
+    for name, value in bypassing(request.headers).items():
+        if name.lower() not in signed:
+            request.headers[name] = value
+    return request
 
 
 def _is_sdk_client(client: Any) -> bool:

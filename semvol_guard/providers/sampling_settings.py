@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import random
+from collections.abc import Mapping
 from typing import Any
 
 from semvol_guard.core.model import CannotVary
@@ -16,7 +17,7 @@ _NARROWING = _SEEDS | keys(
 )
 # Cohere's short names, and counts of choices. As a model's field they may mean something else.
 _ONLY_AS_ARGUMENTS = keys("k", "p", "n", "candidate_count", "num_generations")
-_SWITCHES = {key("do_sample"): True, key("decoding_method"): "sample"}
+_SWITCHES = {key("do_sample"): True, key("greed_sampling"): False, key("decoding_method"): "sample"}
 # From here up a `top_k` is kept: without one, vLLM fills in the model's own, often 20 or less.
 _WIDE_TOP_K = 20
 _LENGTHS = keys(
@@ -45,6 +46,8 @@ def loosened(setup: Setup, temperature: float | None) -> Setup:
     loose = setup.edited(change)
     if routed := setup.routed():
         loose = loose.with_kwargs(**_overriding(routed))
+        if any(_pins(inner) for each in loose.left_to_deployments() for inner in each.values()):
+            raise CannotVary("a deployment of its router has its own seed or temperature 0")
     if temperature is None:
         return loose
     return loose.with_kwargs(
@@ -72,7 +75,8 @@ def pipeline_settings(temperature: float) -> dict[str, Any]:
 
 def capped(setup: Setup, most: int | None) -> Setup:
     """With replies of at most so many tokens, unless that is within the thinking budget."""
-    if most is None or any(most <= budget for budget in _counts(setup, _THINKING_BUDGETS)):
+    budgets = _counts(setup, _THINKING_BUDGETS)
+    if most is None or any(most <= budget for budget in budgets) or _thinks_by_effort(setup):
         return setup
     # Some clients have two names for the limit, and providers refuse both at once.
     unlimited = not _counts(setup, _LENGTHS)
@@ -117,6 +121,16 @@ def _overriding(deployments: list[Setup]) -> dict[str, Any]:
     free = {name: wide[name] for each in deployments for name in wide if each.get(name) is not None}
     narrow = any(0 < k < _WIDE_TOP_K for each in deployments for k in _counts(each, _TOP_K))
     return free | ({"top_k": _WIDE_TOP_K} if narrow else {})
+
+
+def _pins(settings: Mapping[str, Any]) -> bool:
+    return settings.get("seed") is not None or settings.get("temperature") == 0
+
+
+def _thinks_by_effort(setup: Setup) -> bool:
+    """For Claude, LiteLLM turns an effort into a thinking budget that no setting shows."""
+    names = (name for each in (setup, *setup.routed()) for name in each.values(keys("model")))
+    return setup.get("reasoning_effort") not in (None, "none") and "claude" in str([*names])
 
 
 def _replacing(setup: Setup) -> dict[str, dict[str, Any]]:

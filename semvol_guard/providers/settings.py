@@ -69,7 +69,10 @@ class Setup:
                 new = _default(info, value)
             if new is not value:
                 update[name] = new
-        return Setup(self.model, _edited_all(self.kwargs, change)).updated(**update)
+        shared = self._shared_by_deployments()
+        changed = {n: v for n, v in _edited_all(shared, change).items() if v is not shared[n]}
+        kwargs = _edited_all(self.kwargs, change)
+        return Setup(self.model, {**changed, **kwargs} if changed else kwargs).updated(**update)
 
     def updated(self, **update: Any) -> Setup:
         """With these attributes: fields, private attributes or cached properties.
@@ -110,6 +113,18 @@ class Setup:
             for each in deployments
             if each["model_name"] in names
         ]
+
+    def left_to_deployments(self) -> list[dict[str, Any]]:
+        """For each deployment, its containers that the call does not replace with its own."""
+        return [
+            {n: v for n, v in each.kwargs.items() if isinstance(v, Mapping) and self.get(n) is None}
+            for each in self.routed()
+        ]
+
+    def _shared_by_deployments(self) -> dict[str, Any]:
+        """A call's container goes to whichever is picked, so only one that all have is replaced."""
+        first, *others = self.left_to_deployments() or [{}]
+        return {n: v for n, v in first.items() if all(each.get(n) == v for each in others)}
 
     def own(self) -> dict[str, Any]:
         """The settings that the model holds."""

@@ -34,7 +34,7 @@ _TOOLS = {
 }
 _TOOL_LISTS = keys("tools", "built_in_tools", "built_in_tool")
 _MODALITIES = keys("modalities", "response_modalities")
-_IMAGE_MODEL = re.compile(r"(gemini|gpt)-[\w.-]*\bimage\b")
+_IMAGE_MODEL = re.compile(r"(gemini|gpt)-[\w.-]*\bimage\b|nano-banana")
 
 
 def why_unrepeatable(setup: Setup) -> str | None:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 from semvol_guard.core.messages import Reply
 from semvol_guard.core.request import Outcome, Request
 from semvol_guard.core.steps import Steps, Work
@@ -16,6 +18,8 @@ from semvol_guard.scoring.language.replies import without_thinking
 from semvol_guard.scoring.result import Score
 
 _CORRECTION = "Correction: {answer}"
+# Markdown that works only at the start of a line.
+_OPENS_BLOCK = re.compile(r"```|\||(#+|[-*>]|\d+\.) ")
 
 
 class Amendment:
@@ -54,6 +58,8 @@ class Amendment:
             if prefill := self._request.prompt.prefill:  # which the remedy only continued
                 text = without_thinking(prefill + reply.text)
         template = wording if isinstance(wording, str) else _CORRECTION
+        if _OPENS_BLOCK.match(text):
+            template = template.replace(" {answer}", "\n\n{answer}")
         return template.lstrip("\n").replace("{answer}", text)
 
     def _confirms(self, text: str) -> Steps[bool]:

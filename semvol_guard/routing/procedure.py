@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import random
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -14,6 +15,7 @@ from semvol_guard.core.steps import Failure, FirstAnswer, Steps, Work, ready, to
 from semvol_guard.core.switch import why_off
 from semvol_guard.core.verdict import Attempt, Route, Source
 from semvol_guard.providers.health import HealthRecords
+from semvol_guard.providers.prompt_cache import Prefix
 from semvol_guard.routing.calls import Calls
 from semvol_guard.routing.checks.answer import AnswerCheck
 from semvol_guard.routing.checks.passages import EvidenceCheck
@@ -36,7 +38,9 @@ from semvol_guard.routing.rounds import Rounds
 class Procedure:
     """Works out which route one request takes. `Ending` turns that into a reply."""
 
-    def __init__(self, policy: Policy, health: HealthRecords, request: Request) -> None:
+    def __init__(
+        self, policy: Policy, health: HealthRecords, request: Request, prefixes: Sequence[Prefix]
+    ) -> None:
         self._policy, self._request = policy, request
         self.ledger = Ledger(policy.options.token_budget)
         self.calls = Calls(health, self.ledger)
@@ -45,7 +49,7 @@ class Procedure:
         self._sampler = policy.sampler or request.model
         self._plain_model = request.plain_model or request.model
         self._question = Question("")
-        self._rounds = Rounds(request, self.ledger)
+        self._rounds = Rounds(request, self.ledger, health, prefixes)
         self.checks = self._is_wanted()
 
     def run(self) -> Steps[Findings]:
@@ -223,7 +227,7 @@ class Procedure:
         sampler = self._sampler if route == "retrieve" else model
         check = self._answer_check(sampler, prompt)
         answer = self.calls.answer(route, model, prompt)
-        reply = yield from self._rounds.remedy(answer, check, beside)
+        reply = yield from self._rounds.remedy(model, answer, check, beside)
         if reply is None or (reply := self._servable(reply, model)) is None:
             self.findings.incomplete = True
             return None
@@ -241,7 +245,7 @@ class Procedure:
             if not reply.text.strip():
                 raise ValueError("it is empty")
             if reply.truncated and not first.truncated:
-                raise ValueError("it ran out of tokens")
+                raise ValueError("it was cut short")
             if first.as_json() is not None and reply.as_json() is None:
                 raise ValueError("it is not JSON, as the first answer was")
             return adopt(first, reply) if adopt else reply

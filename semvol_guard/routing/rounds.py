@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 from semvol_guard.core.messages import Reply
+from semvol_guard.core.model import Model
 from semvol_guard.core.request import Request
 from semvol_guard.core.steps import Steps, ready, together
+from semvol_guard.providers.health import HealthRecords
+from semvol_guard.providers.prompt_cache import Prefix
 from semvol_guard.routing.checks.answer import AnswerCheck
 from semvol_guard.routing.checks.question import QuestionCheck
 from semvol_guard.routing.checks.tool_calls import calls_risky_tool
@@ -16,8 +20,11 @@ from semvol_guard.routing.ledger import Ledger
 class Rounds:
     """Runs an answer beside its samples, and beside whatever else need not wait for it."""
 
-    def __init__(self, request: Request, ledger: Ledger) -> None:
+    def __init__(
+        self, request: Request, ledger: Ledger, health: HealthRecords, prefixes: Sequence[Prefix]
+    ) -> None:
         self._request, self._ledger = request, ledger
+        self._health, self._prefixes = health, prefixes
         self._behind = False
 
     def opening(self, answer: Steps[Reply], check: AnswerCheck, early: Steps[Any]) -> Steps[Reply]:
@@ -39,9 +46,16 @@ class Rounds:
         self._behind = answer.looks > 1 and question.answers is not None
 
     def remedy(
-        self, answer: Steps[Reply | None], check: AnswerCheck, beside: Steps[None]
+        self, model: Model, answer: Steps[Reply | None], check: AnswerCheck, beside: Steps[None]
     ) -> Steps[Reply | None]:
-        """Another answer, in one round with its samples and with `beside`."""
+        """Another answer, in one round with `beside` and, unless its cache is cold, its samples."""
         samples, self._behind = check.draw_first(both_looks=self._behind), False
-        reply: Reply | None = (yield from together(answer, samples, beside))[0]
+        warm = self._health.of(model).warm
+        cold = warm.is_cold(self._prefixes) and model.takes_native(self._request.prompt)
+        now = ready(None) if cold else samples
+        reply: Reply | None = (yield from together(answer, now, beside))[0]
+        if reply is not None:
+            warm.note(self._prefixes)
+            if cold:
+                yield from samples
         return reply

@@ -125,6 +125,11 @@ def test_the_user_words_the_correction(amendment, words):
     assert bool(verdict.errors) == (amendment is broken)
 
 
+@pytest.mark.parametrize("said", ["- Ada Okafor", "```\nAda Okafor\n```", "## Ada Okafor"])
+def test_a_markdown_block_starts_a_line_of_its_own(said):
+    assert amended(guessing(), escalate_to=sure(said))[0] == f"{FIRST}\n\nCorrection:\n\n{said}"
+
+
 @pytest.mark.parametrize("said", [FIRST, f"{FIRST}."])
 def test_a_remedy_that_confirms_the_answer_adds_nothing(said):
     text, verdict = amended(guessing(), escalate_to=sure(said))

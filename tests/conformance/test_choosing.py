@@ -105,3 +105,16 @@ def test_a_handler_leaves_out_the_same_calls(framework):
     ask(200)
     assert 60 < len(verdicts) < 140
     assert {verdict.route for verdict in verdicts} == {"pass"}
+
+
+async def test_unchecked_decorates_an_async_function_too():
+    model = guard(guessing(), on_uncertain="abstain")
+
+    @unchecked()
+    async def node():
+        return await model.ainvoke(QUESTION)
+
+    with watch() as verdicts:
+        await node()
+        await model.ainvoke(QUESTION)
+    assert [verdict.route for verdict in verdicts] == ["skip", "abstain"]

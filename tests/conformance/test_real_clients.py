@@ -130,3 +130,27 @@ def test_only_the_answer_writes_a_cold_cache(server, build):
     assert beside == [False] * 3
     ask("Who runs Lumen Labs?")
     assert any(beside)
+
+
+@pytest.mark.parametrize(
+    ("stronger", "waits"), [(clients.anthropic, True), (clients.openai, False)]
+)
+def test_a_stronger_models_samples_wait_only_for_its_own_cold_cache(server, stronger, waits):
+    after = []
+
+    def remedies(requests):
+        return [each for each in requests if each.model == BIG and each.pinned]
+
+    def slow_remedy(request):
+        if request.model == BIG and request.temperature:
+            after.append(bool(remedies(server.requests)) and not remedies(server.in_flight))
+        return Fault(delay=1) if request.model == BIG and request.pinned else None
+
+    server.reply, server.fault = guesser(), slow_remedy
+    own, strong = clients.anthropic(server, temperature=0), stronger(server, BIG, temperature=0)
+    model = guard(own, escalate_to=strong, clarify=False, reviewer=False)
+    for expected in (waits, False):
+        after.clear()
+        server.requests.clear()
+        assert model.invoke([SystemMessage(MARKED["anthropic"]), QUESTION]).text == RIGHT
+        assert set(after) == {expected}

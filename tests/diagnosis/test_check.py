@@ -7,6 +7,7 @@ from semvol_guard import ConfigurationError, check_setup
 from semvol_guard.cli import main
 from semvol_guard.diagnosis import cases
 from semvol_guard.routing.prompts import quoted_question
+from tests.loopback import clients
 from tests.loopback.server import ProviderServer, rejects_n
 from tests.scripts import broken, point, review
 
@@ -66,6 +67,7 @@ def test_a_caching_gateway_fails_with_what_to_change(capsys):
     [
         ({"reviewer": lambda _: "Looks fine."}, {"reviewer": "warning"}),
         ({"reviewer": lambda _: json.dumps(review("open"))}, {"reviewer": "failure"}),
+        ({"reviewer": False}, {"reviewer": "warning"}),
         ({"rewriter": lambda _: "Bananas"}, {"rewriter": "warning"}),
         ({"rewriter": quoted_question}, {"rewriter": "warning"}),
     ],
@@ -81,3 +83,10 @@ def test_a_model_that_fails_is_reported_and_a_name_is_refused():
     assert not report
     with pytest.raises(ConfigurationError, match="init_chat_model"):
         check_setup("gpt-4o")
+
+
+def test_a_model_with_side_effects_is_not_called():
+    with ProviderServer("Done.") as server:
+        report = check_setup(clients.responses(server).bind(conversation="conv_1"))
+    assert (statuses(report), server.requests) == ({"samples": "failure"}, [])
+    assert "keeps the conversation" in str(report)

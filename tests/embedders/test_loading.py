@@ -109,3 +109,15 @@ def test_telemetry_is_off_before_the_import_unless_the_user_chose(given, seen, t
     code = f"import sys; sys.path.insert(0, {str(tmp_path)!r}); {code}"
     done = subprocess.run([sys.executable, "-c", code], env=env, capture_output=True, text=True)
     assert done.stdout.strip() == seen
+
+
+def test_no_load_starts_while_a_fork_is_under_way():
+    began = threading.Event()
+    thread = threading.Thread(target=loading.Loader(lambda _: began.set()).get, args=["model"])
+    loading._before_fork()
+    try:
+        thread.start()
+        assert not began.wait(0.2)
+    finally:
+        loading._starting.release()
+    assert began.wait(10)

@@ -1,4 +1,7 @@
-"""Serves SmolLM2 with llama.cpp on 127.0.0.1 until standard input closes, and prints the URL."""
+"""Serves SmolLM2 with llama.cpp on 127.0.0.1 until standard input closes, and prints the URL.
+
+An argument is the seed of every request.
+"""
 
 import importlib.util
 import sys
@@ -15,6 +18,8 @@ if __name__ == "__main__":
     params.offline = True
     params.n_parallel, params.n_ctx = 4, 4096
     params.cpuparams.n_threads = params.cpuparams_batch.n_threads = 1
+    if sys.argv[1:]:
+        params.sampling.seed = int(sys.argv[1])
     server = xllamacpp.Server(params)
     sys.stdout.write(f"serving {server.listening_address}\n")
     sys.stdout.flush()

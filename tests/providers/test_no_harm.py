@@ -11,10 +11,12 @@ from llama_index.core.llms import ChatMessage
 from pydantic import BaseModel
 
 from semvol_guard import guard, watch
+from semvol_guard.core.messages import Reply
 from semvol_guard.engine import drivers
 from semvol_guard.langchain._calls.bare_model import Leaf
 from semvol_guard.langchain._calls.request import build_request
 from semvol_guard.providers import health
+from semvol_guard.providers.endings import with_ending
 from semvol_guard.providers.retries import Patience
 from tests.conformance.entries_llamaindex import QUERY_MODES, query_engine
 from tests.loopback import clients
@@ -153,6 +155,8 @@ ON = {"X-OpenRouter-Cache": "true"}
         lambda s: llama_gemini(s, temperature=0, http_options={"headers": ON}),
         lambda s: azure(s, temperature=0, default_headers=ON),
         lambda s: ollama(s, temperature=0, client_kwargs={"headers": ON}),
+        lambda s: converse(s, temperature=0, default_headers=ON),
+        lambda s: clients.litellm_router(s, temperature=0, deployment={"extra_headers": ON}),
     ],
 )
 def test_a_gateways_cache_is_off_for_samples_alone(server, build):
@@ -259,14 +263,22 @@ def test_a_block_stands(server, client, stream):
 @pytest.mark.parametrize("samples_too", [False, True])
 def test_a_block_stands_under_a_query_engine(server, client, mode, samples_too):
     server.reply = RIGHT
-    # Bedrock's client drops the marker from a stream, so only the samples can show it.
-    samples_too |= (client, mode) == (llama_converse, "stream")
     server.fault = lambda r: BLOCKED if r.model != BIG and (samples_too or r.pinned) else None
     engine = query_engine(client(server, temperature=0), streaming=mode == "stream")
     with watch() as verdicts:
         output = QUERY_MODES[mode](guard(engine, escalate_to=openai(server, BIG)), QUESTION)
     assert (RIGHT in output, verdicts[0].internal.kind) == (False, "refusal")
     assert BIG not in {each.model for each in server.requests}
+
+
+@pytest.mark.parametrize("client", [llama_converse, llama_gemini])
+@pytest.mark.parametrize("stream", ["gate", "amend"])
+def test_a_block_stands_though_the_client_drops_its_mark_from_the_stream(server, client, stream):
+    server.reply, server.fault = RIGHT, lambda r: BLOCKED if r.model != BIG and r.pinned else None
+    model = guard(client(server, temperature=0), escalate_to=openai(server, BIG), stream=stream)
+    with watch() as verdicts:
+        shown = "".join(each.delta or "" for each in model.stream_chat([ChatMessage(QUESTION)]))
+    assert (shown, verdicts[0].internal.kind, verdicts[0].confident) == ("", "refusal", False)
 
 
 def test_azures_block_stands_in_the_form_that_its_client_gives_it(server):
@@ -313,6 +325,19 @@ def test_a_cut_remedy_is_not_served_however_long(server, client, ending):
     model = guard(openai(server, temperature=0), escalate_to=client(server, BIG), clarify=False)
     output, verdict = asked(model)
     assert (output, verdict.route) == (FIRST, "flag")
+
+
+@pytest.mark.parametrize(
+    ("reasons", "cut"),
+    [
+        ("length MAX_TOKENS model_context_window_exceeded error abort pause_turn OTHER", True),
+        ("insufficient_system_resource MALFORMED_FUNCTION_CALL malformed_model_output", True),
+        ("stop end_turn stop_sequence tool_use tool_calls eos eos_token COMPLETE FINISH", False),
+    ],
+)
+def test_a_reply_is_cut_whatever_ended_it_early(reasons, cut):
+    for reason in reasons.split():
+        assert with_ending(Reply("Ada and"), {"finish_reason": reason}).truncated == cut, reason
 
 
 @pytest.mark.parametrize("client", [gemini, azure, litellm])
@@ -437,6 +462,9 @@ def test_every_form_of_retry_after_pauses_the_guard(server, client, headers):
         lambda s: converse(s, additional_model_request_fields={"thinking": THINKING}),
         lambda s: bedrock(s, model_kwargs={"thinking": THINKING}, max_tokens=2048),
         lambda s: llama_converse(s, thinking=THINKING, max_tokens=2048, temperature=1),
+        lambda s: litellm(s, model_kwargs={"reasoning_effort": "medium"}).model_copy(
+            update={"model": "anthropic/claude-sonnet-4-5", "api_base": s.url}
+        ),
     ],
 )
 def test_the_token_budget_leaves_room_for_the_thinking_budget(server, build):

@@ -5,6 +5,7 @@ Samples are random, so each test asserts only what the model does all but always
 
 import subprocess
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Literal
@@ -13,6 +14,8 @@ import pytest
 from pydantic import BaseModel
 
 from semvol_guard import guard, watch
+from semvol_guard.diagnosis.trials import _samples
+from semvol_guard.engine.caller import Caller
 from tests.loopback import clients
 from tests.loopback.scripts import achecked, checked
 
@@ -23,10 +26,10 @@ SETTINGS = {"temperature": 0, "max_tokens": 12}
 SAMPLES_ONLY = {"clarify": False, "reviewer": False}
 
 
-@pytest.fixture(scope="module")
-def llama(tmp_path_factory):
-    log = tmp_path_factory.mktemp("llama") / "log"
-    command = [sys.executable, str(Path(__file__).parents[1] / "loopback/llama_server.py")]
+@contextmanager
+def serving(folder, *seed):
+    log = folder / "log"
+    command = [sys.executable, str(Path(__file__).parents[1] / "loopback/llama_server.py"), *seed]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with log.open("w") as errors, subprocess.Popen(command, stderr=errors, **pipes) as process:
         try:
@@ -35,6 +38,12 @@ def llama(tmp_path_factory):
             yield SimpleNamespace(url=url, openai_url=f"{url}/v1")
         finally:
             process.kill()
+
+
+@pytest.fixture(scope="module")
+def llama(tmp_path_factory):
+    with serving(tmp_path_factory.mktemp("llama")) as server:
+        yield server
 
 
 def assert_scattered(verdict):
@@ -80,3 +89,13 @@ def test_a_llamaindex_stream(llama):
         streamed = "".join(each.delta for each in llm.stream_complete(UNKNOWABLE))
     assert_scattered(verdicts[0])
     assert streamed == verdicts[0].attempts[0].answer
+
+
+def test_check_finds_a_seed_on_the_server(llama, tmp_path):
+    def samples(server):
+        """Only the first trial, since the others take this model minutes."""
+        return _samples(Caller(clients.openai(server, **SETTINGS)))
+
+    assert samples(llama).status == "ok"
+    with serving(tmp_path, "7") as seeded:
+        assert "fixed seed" in samples(seeded).message

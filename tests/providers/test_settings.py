@@ -63,6 +63,7 @@ PINNED = {
     "bedrock model_kwargs": lambda s: bedrock(s, model_kwargs={"temperature": 0, "top_k": 1}),
     "interactions": lambda s: clients.interactions(s, **COLD),
     "litellm router": lambda s: clients.litellm_router(s, deployment=COLD),
+    "litellm router body": lambda s: clients.litellm_router(s, deployment={"extra_body": COLD}),
     "litellm fields": lambda s: litellm(s, temperature=0, top_p=0.01, model_kwargs={"seed": 7}),
 }
 
@@ -257,3 +258,15 @@ def test_init_chat_model_plain_and_configurable(server, provider):
 def test_a_call_that_the_provider_remembers_is_made_once(server, build):
     _, verdict = checked(guard(build(server)))
     assert (verdict.route, len(server.requests)) == ("skip", 1)
+
+
+def test_a_seed_that_only_some_deployments_have_is_not_called_confident(server):
+    from langchain_litellm import ChatLiteLLMRouter
+    from litellm import Router
+
+    where = {"model": "openai/small", "api_base": server.openai_url, "api_key": "none"}
+    deployments = [where | {"extra_body": {"seed": 7}}, where]
+    router = Router([{"model_name": "small", "litellm_params": each} for each in deployments])
+    _, verdict = checked(guard(ChatLiteLLMRouter(router=router, model_name="small")))
+    assert (verdict.uncertainty, len(server.requests)) == ("unknown", 1)
+    assert "its own seed" in verdict.errors[0]

@@ -208,6 +208,18 @@ def test_a_caveat_names_a_short_guess_with_no_review_and_spares_what_claims_noth
     assert run(sure("I don't know."), on_uncertain="caveat")[0] == "I don't know."
 
 
+@pytest.mark.parametrize(
+    ("part", "whole"),
+    [("boris.kellner", "boris.kellner@lumen.example"), ("1234 1111", "4111 1234 1111 1111")],
+)
+def test_a_caveat_quotes_a_whole_address_or_number_so_that_a_redactor_finds_it(part, whole):
+    answer = f"Please use {whole}. It is the one on file."
+    samples = [answer.replace(part, other) for other in ("2000", "3000", "5000")]
+    said = review("answer", point(part, "2000", "3000", "5000"))
+    model = ScriptedModel(answer, samples=samples, review=said)
+    assert f"“{whole}”" in run(model, on_uncertain="caveat")[0]
+
+
 def test_a_verdict_shows_what_is_in_doubt_and_a_stored_one_opens_whole():
     assert "in doubt: '800 mg'; samples said '200 mg', " in str(run(guesses_a_dose())[1])
     stored = json.loads((FORMATS / "verdict-v1-reviewed.json").read_text())

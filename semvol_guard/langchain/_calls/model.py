@@ -18,7 +18,7 @@ from semvol_guard.langchain._calls.bare_model import Leaf
 from semvol_guard.langchain._calls.messages import Call, to_replies
 from semvol_guard.langchain._calls.resampling import echo_of, for_sampling, for_the_guard, takes_n
 from semvol_guard.langchain._calls.tracing import HELD_KEY, ChildRun
-from semvol_guard.langchain._calls.translation import stopped, translate
+from semvol_guard.langchain._calls.translation import speak_alike, stopped, translate
 from semvol_guard.providers.side_effects import why_unrepeatable
 
 
@@ -66,6 +66,10 @@ class LangChainModel(Model):
 
     def why_unrepeatable(self) -> str | None:
         return next(filter(None, (why_unrepeatable(leaf.setup) for leaf in self._leaves())), None)
+
+    def takes_native(self, prompt: Prompt) -> bool:
+        call = prompt.native
+        return isinstance(call, Call) and speak_alike(self._leaves()[0], call.leaf)
 
     def streamed(self) -> Model:
         streaming = copy.copy(self)

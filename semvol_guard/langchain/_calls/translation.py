@@ -24,7 +24,7 @@ def translate(leaf: Leaf, prompt: Prompt) -> tuple[Leaf, list[BaseMessage]]:
     call = prompt.native
     system = prompt.before_messages(len(call.messages)) if isinstance(call, Call) else ()
     index = prompt.last_user_turn - len(system)
-    if isinstance(call, Call) and _speak_alike(leaf, call.leaf):
+    if isinstance(call, Call) and speak_alike(leaf, call.leaf):
         shaped = leaf if leaf is call.leaf else _shaped_like(leaf, call.leaf)
         return shaped, framed(call.messages, index, prompt.preface, "")
 
@@ -64,7 +64,7 @@ def stopped(result: ChatResult, leaf: Leaf, prompt: Prompt) -> ChatResult:
     return result.model_copy(update={"generations": generations})
 
 
-def _speak_alike(leaf: Leaf, own: Leaf) -> bool:
+def speak_alike(leaf: Leaf, own: Leaf) -> bool:
     """Whether the leaf takes the very messages and arguments that the application's model got."""
     if leaf is own:
         return True

@@ -90,6 +90,10 @@ class LlamaIndexModel(Model):
     def why_unrepeatable(self) -> str | None:
         return why_unrepeatable(Setup(provider_of(self._llm)))
 
+    def takes_native(self, prompt: Prompt) -> bool:
+        own, kind = prompt.native, type(provider_of(self._llm))
+        return isinstance(own, Call) and kind is type(provider_of(own.llm))
+
     def streamed(self) -> Model:
         streamed = copy.copy(self)
         # LlamaIndex reads only the first choice of a stream.

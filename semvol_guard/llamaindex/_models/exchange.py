@@ -20,6 +20,7 @@ from semvol_guard.llamaindex._calls.events import guarded
 from semvol_guard.llamaindex._calls.model import Run, build_request
 from semvol_guard.llamaindex._calls.resampling import provider_of, share_clients, within
 from semvol_guard.llamaindex._calls.serving import delta_of, joined, verdict_entry
+from semvol_guard.providers.clients import client_of
 from semvol_guard.providers.prompt_cache import cached_prefixes
 
 _CLOSING_CHUNKS = 3
@@ -65,7 +66,7 @@ class Exchange:
                     chunks = [self._noted(each) for each in self._call.chunks_of(started)]
                     result = self._call.drained(started, chunks)
             if result is None:
-                result, chunks = self._call.start(run.llm), []
+                return self._serve(check.finish(run.replies(self._call.start(run.llm))[0]))
             return self._serve(check.finish(self._ended(run.replies(result)[0], chunks)))
 
     async def aanswer(self) -> Any:
@@ -80,8 +81,9 @@ class Exchange:
                         chunks = [self._noted(each) async for each in stream]
                         result = self._call.drained(started, chunks)
                 if result is None:
-                    result, chunks = await self._call.start(run.llm, "a"), []
-                first = self._ended(run.replies(result)[0], chunks)
+                    first = run.replies(await self._call.start(run.llm, "a"))[0]
+                else:
+                    first = self._ended(run.replies(result)[0], chunks)
                 return self._serve(await check.afinish(first))
 
     def stream(self) -> Generator[Any, None, None]:
@@ -162,12 +164,14 @@ class Exchange:
         return chunk
 
     def _streamed(self, chunks: list[Any]) -> Reply:
-        if not chunks:
-            return Reply("")
-        return self._ended(self._call.read(joined(chunks), self._call.llm)[0], chunks)
+        reply = self._call.read(joined(chunks), self._call.llm)[0] if chunks else Reply("")
+        return self._ended(reply, chunks)
 
     def _ended(self, reply: Reply, chunks: list[Any]) -> Reply:
         """A stream may say how it ended just before its last chunks, which only count tokens."""
+        said = reply.text.strip() or reply.tool_calls
+        if not said and client_of(provider_of(self._call.llm)).hides_blocks:
+            return replace(reply, blocked=True)
         if not (chunks and self._call.direct):
             return reply
         last = [self._call.read(chunk, self._call.llm)[0] for chunk in chunks[-_CLOSING_CHUNKS:]]

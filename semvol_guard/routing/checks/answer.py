@@ -121,7 +121,7 @@ class AnswerCheck:
 
     def _counts(self, sample: Reply) -> bool:
         if sample.falls_short_of(self._answer):
-            self._calls.discard("sample", self._model, "it ran out of tokens")
+            self._calls.discard("sample", self._model, "it was cut short")
             return False
         return True
 
