@@ -37,9 +37,11 @@ def replay(pairs: list[tuple[Row, Row]], threshold: float | None) -> NDArray:
     """For each question: was the served answer right, was it escalated, and each model's calls."""
     small, large = Recorded(), Recorded()
     verdicts: list[Verdict] = []
-    # No rewrites were recorded, and one call at a time keeps the samples in order.
-    options = {"clarify": False, "max_concurrency": 1, "on_verdict": verdicts.append}
-    ask = guard(small, escalate_to=large, threshold=threshold, **options)
+    # No rewrites or reviews were recorded, and one call at a time keeps the samples in order.
+    options = {"clarify": False, "reviewer": False, "max_concurrency": 1}
+    ask = guard(
+        small, escalate_to=large, threshold=threshold, on_verdict=verdicts.append, **options
+    )
     results = []
     for small_row, large_row in pairs:
         small.load(small_row)
