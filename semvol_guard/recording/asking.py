@@ -14,8 +14,6 @@ from semvol_guard.core.adapters import as_model, framework_of
 from semvol_guard.core.messages import Reply, Turn
 from semvol_guard.core.model import CannotVary
 from semvol_guard.engine.caller import Caller
-from semvol_guard.local.chat_model import LocalChatModel
-from semvol_guard.local.model_names import load_model
 from semvol_guard.scoring.comparison import Comparison
 from semvol_guard.scoring.review.parsing import StoredReview
 
@@ -55,6 +53,10 @@ class Asker:
         top_logprobs: int | None = None,
         option: str = "model",
     ) -> None:
+        # These import LangChain, which replaying a recording does not need.
+        from semvol_guard.local.chat_model import LocalChatModel
+        from semvol_guard.local.model_names import load_model
+
         loaded = load_model(model) if isinstance(model, str) else model
         adapted = as_model(loaded, option)
         self.name = model.strip() if isinstance(model, str) else adapted.name

@@ -150,3 +150,11 @@ def test_help_imports_nothing_heavy():
     imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert "calibrate" in done.stdout
     assert not imported & {"numpy", "sklearn", "torch", "langchain_core", "onnxruntime"}
+
+
+def test_score_imports_no_framework(tmp_path):
+    write_rows(tmp_path / "rows.jsonl", ROWS[:2])
+    command = [sys.executable, "-X", "importtime", *COMMAND[1:], "score", tmp_path / "rows.jsonl"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "numpy" in done.stderr
+    assert not any(name in done.stderr for name in ("langchain_core", "llama_index", "sklearn"))
