@@ -1,18 +1,12 @@
 """Runs the examples in the README and the docs, and checks their links."""
 
 import re
-import shlex
-import sys
-import types
 from pathlib import Path
 
 import pytest
-import typer
 
-from semvol_guard.cli import app
 from semvol_guard.routing.keywords import GuardOptions
-from tests.docs.model import model
-from tests.loopback.server import ProviderServer
+from tests.docs.running import unparsed
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -29,36 +23,19 @@ def name(page):
     return page.name
 
 
-@pytest.fixture
-def server(monkeypatch):
-    """The examples build real clients, which these variables point at a loopback server."""
-    with ProviderServer(model()) as server:
-        for variable in ("OPENAI_BASE_URL", "OPENAI_API_BASE"):
-            monkeypatch.setenv(variable, server.openai_url)
-        monkeypatch.setenv("OPENAI_API_KEY", "none")
-        yield server
-
-
 @pytest.mark.parametrize("page", [p for p in PAGES if EXAMPLE.search(p.read_text())], ids=name)
-def test_examples_run_and_print_what_they_show(page, server, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    module = types.ModuleType("example")
-    monkeypatch.setitem(sys.modules, "example", module)
+def test_examples_run_and_print_what_they_show(page, run_example, capsys):
     text = page.read_text()
     for example in EXAMPLE.finditer(text):
         # Padded, so that a traceback gives the line of the page.
         code = "\n" * text.count("\n", 0, example.start(1)) + example[1]
-        exec(compile(code, str(page), "exec"), vars(module))
+        run_example(code, page)
         assert capsys.readouterr().out.splitlines() == SHOWN.findall(code)
-    assert server.rejections == []
 
 
 @pytest.mark.parametrize("line", COMMANDS)
 def test_command_lines_parse(line):
-    _, command_name, *arguments = shlex.split(line.partition(" > ")[0], comments=True)
-    command = typer.main.get_command(app).commands[command_name]
-    with command.make_context(command_name, arguments) as context:
-        assert context.args == []
+    assert unparsed(line) == []
 
 
 @pytest.mark.parametrize("page", [*PAGES, ROOT / "CHANGELOG.md"], ids=name)

@@ -3,16 +3,11 @@
 The files beside this one are never edited. If one fails, the library broke a promise.
 """
 
-import os
-import shlex
-import sys
-import types
 from pathlib import Path
 
 import pytest
-import typer
 
-from semvol_guard.cli import app
+from tests.docs.running import unparsed
 
 HERE = Path(__file__).parent
 COMMANDS = [
@@ -23,17 +18,10 @@ COMMANDS = [
 @pytest.mark.parametrize(
     "program", sorted(HERE.glob("*/*.txt")), ids=lambda path: f"{path.parent.name}-{path.stem}"
 )
-def test_a_released_program_still_runs(program, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(os, "environ", os.environ.copy())
-    module = types.ModuleType("example")
-    monkeypatch.setitem(sys.modules, "example", module)
-    exec(compile(program.read_text(), str(program), "exec"), vars(module))
+def test_a_released_program_still_runs(program, run_example):
+    run_example(program.read_text(), program)
 
 
 @pytest.mark.parametrize("line", COMMANDS)
 def test_a_released_command_line_still_parses(line):
-    _, name, *arguments = shlex.split(line.partition(" > ")[0], comments=True)
-    command = typer.main.get_command(app).commands[name]
-    with command.make_context(name, arguments) as context:
-        assert context.args == []
+    assert unparsed(line) == []

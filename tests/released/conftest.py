@@ -1,0 +1,1 @@
+from tests.docs.running import run_example  # noqa: F401
