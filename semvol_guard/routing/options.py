@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import inspect
+import re
 import math
 import os
 from collections.abc import Callable, Mapping, Sequence
@@ -98,8 +99,8 @@ class Options:
             "caveat",
             self.caveat is None
             or callable(self.caveat)
-            or (isinstance(self.caveat, str) and bool(self.caveat.strip())),
-            "a template or a function of the verdict",
+            or (isinstance(self.caveat, str) and _names_only(self.caveat, "points")),
+            "a template whose only placeholder is {points}, or a function of the verdict",
         )
         self._expect(
             "amendment",
@@ -183,6 +184,10 @@ class Options:
 
 def _is_number(value: Any, kind: type) -> bool:
     return isinstance(value, kind) and not isinstance(value, bool) and math.isfinite(value)  # type: ignore[arg-type]
+
+
+def _names_only(template: str, name: str) -> bool:
+    return bool(template.strip()) and set(re.findall(r"\{(\w+)\}", template)) <= {name}
 
 
 def _accepts(function: Callable[..., Any], arguments: tuple[str, ...]) -> bool:

@@ -171,7 +171,9 @@ class Procedure:
             return
         check = self._first_check
         enough = yield from check.top_up()
-        score = score_calls(first, check.samples, risky, fields) if enough else None
+        score = score_calls(first, check.samples, risky, fields) if check.samples else None
+        # One sample is too few to pass a call, but enough to stop it.
+        score = score if enough or (score and score.uncertain) else None
         found.add(Attempt("pass", describe_calls(first, risky), score), first)
         if score and score.uncertain and self._may_ask:
             found.options = tuple(group.text for group in score.groups if group.text != NO_CALL)

@@ -90,6 +90,13 @@ def test_on_error_raise_stops_a_call_that_could_not_be_checked(bank):
     assert bank.done == []
 
 
+@pytest.mark.parametrize(("account", "route"), [("Sam Li", "clarify"), ("Sam Lee", "flag")])
+def test_a_lone_sample_can_stop_a_call_but_not_pass_it(bank, account, route):
+    agent = bank.agent(pays(pay(account), *[RuntimeError("down")] * 20), check_tools=True)
+    assert last_verdict(agent.invoke(asks("Pay Sam"))["messages"][1]).route == route
+    assert bool(bank.done) == (route == "flag")
+
+
 def test_check_tools_takes_tools_and_functions(bank):
     def transfer():
         """Send money."""
