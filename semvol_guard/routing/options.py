@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import difflib
 import inspect
-import re
 import math
 import os
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
@@ -99,8 +99,8 @@ class Options:
             "caveat",
             self.caveat is None
             or callable(self.caveat)
-            or (isinstance(self.caveat, str) and _names_only(self.caveat, "points")),
-            "a template whose only placeholder is {points}, or a function of the verdict",
+            or (isinstance(self.caveat, str) and _is_caveat(self.caveat)),
+            "fixed words, a template with {points}, or a function of the verdict",
         )
         self._expect(
             "amendment",
@@ -186,8 +186,9 @@ def _is_number(value: Any, kind: type) -> bool:
     return isinstance(value, kind) and not isinstance(value, bool) and math.isfinite(value)  # type: ignore[arg-type]
 
 
-def _names_only(template: str, name: str) -> bool:
-    return bool(template.strip()) and set(re.findall(r"\{(\w+)\}", template)) <= {name}
+def _is_caveat(template: str) -> bool:
+    """Fixed words will do, but another placeholder in place of the right one is a slip."""
+    return "{points}" in template or bool(template.strip() and not re.search(r"\{\w+\}", template))
 
 
 def _accepts(function: Callable[..., Any], arguments: tuple[str, ...]) -> bool:

@@ -32,7 +32,7 @@ def verdict_of(model, question=QUESTION, **options):
         ({"stream": True}, "'gate' or 'amend' or 'observe'"),
         ({"attach": False}, "'full' or 'brief' or 'none'"),
         ({"amendment": "Sorry."}, "a template with {answer}"),
-        ({"caveat": "Check {point}."}, "only placeholder is {points}"),
+        ({"caveat": "Check {point}."}, "a template with {points}"),
         ({"sample_rate": 10}, "from 0 to 1"),
         ({"clarify": None}, "True, False"),
         ({"when": True}, "when must be a function"),
