@@ -3,6 +3,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet
 # One thread each, or else the workers' local models fight over the cores.
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n logical --maxprocesses 4 --dist worksteal
+FOLDERS ?= core docs engine files langchain llamaindex routing scoring
 
 .PHONY: demo test quick lint
 
@@ -13,7 +14,7 @@ test: .venv/.dev
 	$(PYTEST)
 
 quick: .venv/.dev
-	$(PYTEST) -m "not live" $(addprefix --ignore tests/,conformance providers examples)
+	$(PYTEST) -m "not live" -k "not mypy" $(addprefix tests/,$(FOLDERS))
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

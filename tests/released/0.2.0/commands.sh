@@ -3,6 +3,6 @@ semvol-guard ask "Who founded Lumen Labs?" --model openai:gpt-4.1-mini --docs no
 semvol-guard record questions.csv --model openai:gpt-4.1-mini --out run.jsonl
 semvol-guard score run.jsonl --adaptive > scores.jsonl
 semvol-guard evaluate run.jsonl --report report.html
-semvol-guard record DATA/benchmarks/squad_dev-v1.1.json --model google/flan-t5-base --limit 400 --out squad.jsonl
+semvol-guard record DATA/benchmarks/squad_dev-v1.1.json --model google/flan-t5-base --limit 400 --no-review --out squad.jsonl
 semvol-guard evaluate squad.jsonl --nli --model google/flan-t5-base --ablate --report report.html
 semvol-guard calibrate squad.jsonl --out calibration.json
