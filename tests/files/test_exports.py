@@ -135,7 +135,8 @@ def test_rag_data_sets_keep_their_passages(saved, record):
         assert (question.text, question.context, question.references) == ("Q?", "P\n\nR", ("a",))
 
 
-@pytest.mark.filterwarnings("ignore:Call to deprecated class QueryResponseDataset")
+# LlamaIndex forces this class's deprecation warning past any filter, so it is recorded instead.
+@pytest.mark.usefixtures("recwarn")
 def test_llamaindex_query_response_data_set(tmp_path):
     pairs = [(question, right) for question, (right,) in ASKED]
     QueryResponseDataset.from_qr_pairs(pairs).save_json(str(tmp_path / "f.json"))
