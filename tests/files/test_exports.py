@@ -228,7 +228,8 @@ def test_markdown_and_yaml(saved, name, text):
         ("f.yml", "---\n- Input, or output?\n- 12\n"),
         ("f.md", "# Quiz\n\n1. Input, or output?\n\n---\n- 12\n"),
         ("f.md", "| Question |\n| --- |\n| Input, or output? |\n| 12 |\n"),
-        ("f.txt.gz", gzip.compress(b"Input, or output?\n12\n")),
+        # With the time stamped in its bytes, parallel workers would name this case differently.
+        ("f.txt.gz", gzip.compress(b"Input, or output?\n12\n", mtime=0)),
     ],
 )
 def test_bare_lists_of_questions(saved, name, text):
