@@ -10,7 +10,7 @@ from semvol_guard._function import GuardedFunction
 from semvol_guard.core.adapters import framework_of, plugin
 from semvol_guard.engine.engine import Engine
 from semvol_guard.providers.tokens import load_tables
-from semvol_guard.routing.keywords import GuardOptions
+from semvol_guard.routing.options import GuardOptions
 from semvol_guard.scoring.scorer import Meter
 
 T = TypeVar("T")

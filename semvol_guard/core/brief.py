@@ -6,7 +6,7 @@ from semvol_guard.core.verdict import Attempt, Verdict
 from semvol_guard.scoring.result import Score
 
 # Only what is named here is copied, so a field that is added later cannot leak.
-_OF_A_SCORE = ("value", "threshold", "uncertain", "probability", "kind", "reviewed")
+_OF_A_SCORE = ("value", "threshold", "uncertain", "probability", "kind", "reviewed", "against")
 # A reason or an error may quote what a provider or a retriever raised, and that a prompt.
 _REASON = "This is a brief verdict; watch() and on_verdict get the whole one."
 _ERROR = "something in the guard failed"
@@ -35,6 +35,7 @@ def _brief(verdict: Verdict) -> Verdict:
         usage=verdict.usage,
         errors=(_ERROR,) * len(verdict.errors),
         limits=verdict.limits,
+        id=verdict.id,
     )
 
 

@@ -18,6 +18,15 @@ class ToolCall:
 
 
 @dataclass(frozen=True)
+class Tool:
+    """A tool that a model may call. `schema` is the JSON schema of its arguments."""
+
+    name: str
+    description: str = ""
+    schema: dict[str, Any] | None = None
+
+
+@dataclass(frozen=True)
 class Turn:
     """One message as text.
 
@@ -25,6 +34,8 @@ class Turn:
         clarifies: It is a question that the guard asked.
         tool_calls: What an assistant's turn called.
         images: The address or data URL of each image. Empty text for media that has neither.
+        documents: The text of each block that is not plain text, such as a search result.
+        sent_back: The guard withheld a tool call before the model gave this reply.
     """
 
     role: Literal["system", "user", "assistant", "tool"]
@@ -32,6 +43,24 @@ class Turn:
     clarifies: bool = False
     tool_calls: tuple[ToolCall, ...] = ()
     images: tuple[str, ...] = ()
+    documents: tuple[str, ...] = ()
+    sent_back: bool = False
+
+    @property
+    def whole(self) -> str:
+        """The documents, and then the text."""
+        return "\n\n".join(filter(None, (*self.documents, self.text)))
+
+
+@dataclass(frozen=True)
+class Feedback:
+    """What a model is told about a reply that was not served, so that it can try again.
+
+    If `reply` has tool calls, `text` is the error that each of them gets as its result.
+    """
+
+    reply: Reply
+    text: str
 
 
 @dataclass(frozen=True)
@@ -45,6 +74,8 @@ class Prompt:
         schema: The JSON schema of the reply, for a model that cannot use `native`.
         prefill: The text of the last turn, if that is the start of the reply.
         partial: The provider holds an earlier part, which only `native` refers to.
+        tools: What the model may call.
+        feedback: Follows the turns, as the model's own reply and an answer to it.
     """
 
     turns: tuple[Turn, ...]
@@ -53,6 +84,8 @@ class Prompt:
     schema: dict[str, Any] | None = None
     prefill: str = ""
     partial: bool = False
+    tools: tuple[Tool, ...] = ()
+    feedback: Feedback | None = None
 
     @classmethod
     def of(cls, text: str) -> Prompt:
@@ -87,6 +120,8 @@ class Prompt:
             turns.append(Turn("user", ""))
         text = self.preface + turns[index].text + self.schema_request
         turns[index] = replace(turns[index], text=text)
+        if self.feedback:
+            turns += Turn("assistant", self.feedback.reply.text), Turn("user", self.feedback.text)
         return [turn for turn in turns if turn.text or turn.images] or turns
 
     def plain_text(self) -> str:
@@ -107,6 +142,10 @@ class Reply:
     marked the reply as refused or filtered.
     A reply that took several `calls`, as a refined one does, has their sum in `tokens`, which
     may then be `estimated`.
+    `documents` are what the provider's own tools found while it answered, and `unseen` means
+    that they found more than the reply shows.
+    `paused` means that the provider wants to be called again to go on, and `strange_ending` that
+    it gave a reason for stopping which is not known.
     """
 
     text: str
@@ -117,6 +156,10 @@ class Reply:
     calls: int = 1
     estimated: bool = False
     blocked: bool = False
+    documents: tuple[str, ...] = ()
+    unseen: bool = False
+    paused: bool = False
+    strange_ending: bool = False
 
     def falls_short_of(self, other: Reply) -> bool:
         """Whether it was cut off before it could say as much as `other`, which is complete."""

@@ -45,6 +45,7 @@ class Model(ABC):
         blocking: It has no real async form, so the async driver runs `ask` in a thread.
         takes_images: It is shown the images of a prompt's turns, rather than their text alone.
         takes_prefill: It goes on from a closing assistant turn, rather than answering anew.
+        checks_sources: It may be asked for a source check. A scripted model may have none.
     """
 
     name: str
@@ -53,6 +54,7 @@ class Model(ABC):
     blocking: bool = False
     takes_images: bool = False
     takes_prefill: bool = False
+    checks_sources: bool = True
 
     @abstractmethod
     def ask(self, prompt: Prompt, sampling: Sampling | None) -> list[Reply]:

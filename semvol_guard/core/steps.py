@@ -14,7 +14,7 @@ from semvol_guard.core.messages import Prompt
 from semvol_guard.core.model import Model, Sampling
 
 T = TypeVar("T")
-ANSWERING = ("answer", "sample", "retrieve", "escalate")
+ANSWERING = ("answer", "sample", "revise", "retrieve", "escalate")
 """The purposes of calls that put the application's prompt, and not one of the guard's own."""
 
 

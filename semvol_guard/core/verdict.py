@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from semvol_guard._errors import InputError
+from semvol_guard.core.usage import Usage
 from semvol_guard.scoring.result import Score
+from semvol_guard.scoring.stored import as_plain, from_plain
 
 VERDICT_KEY = "semvol"
 _FORMAT_VERSION = 1
 
-Route = Literal["pass", "clarify", "retrieve", "escalate", "flag", "abstain", "human", "skip"]
+Route = Literal[
+    "pass", "clarify", "revise", "retrieve", "escalate", "flag", "abstain", "human", "skip"
+]
 Uncertainty = Literal["none", "internal", "external", "unknown"]
 
 
@@ -30,7 +34,7 @@ class Source:
 
 @dataclass(frozen=True)
 class Attempt:
-    """One answer that was tried. Its route is "pass" (the first), "retrieve" or "escalate"."""
+    """One answer that was tried. Its route is "pass" for the first, and else the remedy's."""
 
     route: Route
     answer: str
@@ -42,17 +46,6 @@ class Attempt:
     def confident(self) -> bool:
         """Whether it was scored and passed."""
         return self.score is not None and self.score.uncertain is False
-
-
-@dataclass(frozen=True)
-class Usage:
-    """What the guard added to a request. `estimated` marks tokens guessed from text length."""
-
-    calls: int = 0
-    input_tokens: int = 0
-    output_tokens: int = 0
-    seconds: float = 0.0
-    estimated: bool = False
 
 
 @dataclass(frozen=True)
@@ -71,7 +64,8 @@ class Verdict:
         options: The readings of an ambiguous question.
         usage: What the guard added.
         errors: What failed inside the guard.
-        limits: The limits that were hit: "token_budget", "timeout" or "backoff".
+        limits: The limits that were hit: "token_budget", "timeout", "quota" or "backoff".
+        id: Names this request, in the log too. Empty in verdicts of earlier releases.
     """
 
     route: Route
@@ -83,73 +77,27 @@ class Verdict:
     external: Score | None = None
     attempts: tuple[Attempt, ...] = ()
     options: tuple[str, ...] = ()
-    usage: Usage = Usage()
+    usage: Usage = field(default_factory=Usage)
     errors: tuple[str, ...] = ()
     limits: tuple[str, ...] = ()
+    id: str = ""
 
     def to_dict(self) -> dict[str, Any]:
         """The verdict as plain JSON types."""
-        return {
-            "version": _FORMAT_VERSION,
-            "route": self.route,
-            "uncertainty": self.uncertainty,
-            "confident": self.confident,
-            "reason": self.reason,
-            "question": self.question,
-            "internal": _dump(self.internal),
-            "external": _dump(self.external),
-            "attempts": [
-                {
-                    "route": attempt.route,
-                    "answer": attempt.answer,
-                    "score": _dump(attempt.score),
-                    "sources": [
-                        {"text": s.text, "metadata": dict(s.metadata)} for s in attempt.sources
-                    ],
-                    "model": attempt.model,
-                }
-                for attempt in self.attempts
-            ],
-            "options": list(self.options),
-            "usage": asdict(self.usage),
-            "errors": list(self.errors),
-            "limits": list(self.limits),
-        }
+        return {"version": _FORMAT_VERSION, **as_plain(self)}
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Verdict:
         """Read what `to_dict` of this or any earlier release wrote."""
         try:
-            if data["version"] > _FORMAT_VERSION:
-                raise InputError(
-                    f"This verdict has format version {data['version']}, and this release reads "
-                    f"up to {_FORMAT_VERSION}. Upgrade semvol-guard."
-                )
-            return cls(
-                route=data["route"],
-                uncertainty=data["uncertainty"],
-                confident=data["confident"],
-                reason=data["reason"],
-                question=data["question"],
-                internal=_load(data["internal"]),
-                external=_load(data["external"]),
-                attempts=tuple(
-                    Attempt(
-                        route=attempt["route"],
-                        answer=attempt["answer"],
-                        score=_load(attempt["score"]),
-                        sources=tuple(Source(**source) for source in attempt["sources"]),
-                        model=attempt["model"],
-                    )
-                    for attempt in data["attempts"]
-                ),
-                options=tuple(data["options"]),
-                usage=Usage(**data["usage"]),
-                errors=tuple(data["errors"]),
-                limits=tuple(data["limits"]),
-            )
-        except (KeyError, TypeError) as error:
-            raise InputError(f"Not a verdict as to_dict() writes it: {error!r}.") from error
+            if (version := data["version"]) <= _FORMAT_VERSION:
+                return from_plain(cls, data)
+        except (KeyError, TypeError, ValueError) as error:
+            raise InputError(f"Not a verdict as to_dict() writes it: {error!r:.300}.") from error
+        raise InputError(
+            f"This verdict has format version {version}, and this release reads up to "
+            f"{_FORMAT_VERSION}. Upgrade semvol-guard."
+        )
 
     def __str__(self) -> str:
         lines = [f"{self.route}: {self.reason}"]
@@ -165,14 +113,6 @@ class Verdict:
             f"{usage.input_tokens + usage.output_tokens} tokens and {usage.seconds:.2f} s"
         )
         return "\n".join(lines)
-
-
-def _dump(score: Score | None) -> dict[str, Any] | None:
-    return score.to_dict() if score else None
-
-
-def _load(data: Mapping[str, Any] | None) -> Score | None:
-    return Score.from_dict(data) if data else None
 
 
 def _describe(label: str, score: Score | None) -> list[str]:

@@ -18,7 +18,7 @@ from semvol_guard.core.messages import Reply
 from semvol_guard.core.request import Request
 from semvol_guard.core.switch import why_off
 from semvol_guard.engine.engine import Engine
-from semvol_guard.routing.options import Options
+from semvol_guard.routing.option_checks import parse_options
 
 logger = logging.getLogger("semvol_guard")
 
@@ -39,7 +39,7 @@ class Observer:
                 f"max_queue must be a whole number above 0; got {max_queue!r}."
             )
         # Calls are chosen before they are queued, and so only once.
-        self._sample_rate, self._max_queue = Options.parse(options).sample_rate, max_queue
+        self._sample_rate, self._max_queue = parse_options(options)["sample_rate"], max_queue
         self._engine = Engine({"max_concurrency": _WORKERS, **options, "sample_rate": 1})
         self._arguments = options, max_queue
         self._random = random.SystemRandom()  # leaves the application's seeded sequence alone
@@ -68,7 +68,7 @@ class Observer:
                     logger.warning("the queue is full: %d calls dropped so far", self.dropped)
                 return
             self._queue.append((copy_context(), replace(request, observe=True), answer))
-            if self._workers < self._engine.options.max_concurrency:
+            if self._workers < self._engine.options["max_concurrency"]:
                 threading.Thread(target=self._work, name="semvol-observer", daemon=True).start()
                 self._workers += 1
 

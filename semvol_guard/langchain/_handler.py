@@ -21,7 +21,7 @@ from semvol_guard.langchain._calls.messages import to_reply
 from semvol_guard.langchain._calls.model import LangChainModel, leaves_of
 from semvol_guard.langchain._calls.request import build_request
 from semvol_guard.langchain._calls.tracing import TAG
-from semvol_guard.routing.keywords import GuardOptions
+from semvol_guard.routing.options import GuardOptions
 
 
 class SemanticVolumeCallbackHandler(BaseCallbackHandler):

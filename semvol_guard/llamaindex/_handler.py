@@ -22,7 +22,7 @@ from semvol_guard.llamaindex._calls.events import (
 )
 from semvol_guard.llamaindex._calls.model import build_request
 from semvol_guard.llamaindex._calls.resampling import provider_of, speaks_openai, within
-from semvol_guard.routing.keywords import GuardOptions
+from semvol_guard.routing.options import GuardOptions
 
 # The question in the template that was last filled in. A model call follows at once.
 _question: ContextVar[object] = ContextVar("semvol_question", default=None)

@@ -34,7 +34,11 @@ class Amendment:
         """Its reply is the first one, or an empty one where that one's tool calls are withheld."""
         first, reply = self._first, ending.reply
         doubtful = self._found.internal is not None and self._found.kind != "refusal"
-        if verdict.route == "flag" and doubtful and self._policy.options.on_uncertain != "caveat":
+        if (
+            verdict.route == "flag"
+            and doubtful
+            and self._policy.options["on_uncertain"] != "caveat"
+        ):
             yield from ending.add_caveat(verdict)
         if reply is first:
             return Outcome(first, verdict, ending.addition)
@@ -46,7 +50,7 @@ class Amendment:
         text = without_thinking(reply.text)
         if verdict.route in ("clarify", "human"):
             return text
-        wording = self._policy.options.amendment
+        wording = self._policy.options["amendment"]
         if verdict.route != "abstain":
             if (yield from self._confirms(text)):
                 return ""

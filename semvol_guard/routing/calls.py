@@ -21,7 +21,7 @@ from semvol_guard.providers.rejections import (
 from semvol_guard.routing.ledger import Ledger
 
 # Their replies may be served, so they get a second try. Clients' own retries can take minutes.
-_REMEDIES = ("retrieve", "escalate")
+_REMEDIES = ("revise", "retrieve", "escalate")
 # A higher cap might be more than the model can write, which providers reject.
 _HIGHEST_CAP = 4096
 
@@ -30,10 +30,12 @@ class Calls:
     """Makes the calls of one request. What fails goes in the ledger, and is never raised.
 
     `retries` leaves the clients' own retries on for every call, where nobody is kept waiting.
+    `urgent` is set once the calls are for the check of a tool call, which gets spare quota first.
     """
 
     def __init__(self, health: HealthRecords, ledger: Ledger, *, retries: bool = False) -> None:
-        self._health, self._ledger, self._retries = health, ledger, retries
+        self.health, self.ledger, self._retries = health, ledger, retries
+        self.urgent = False
 
     def work(self, what: str, work: Work) -> Steps[Any]:
         """The work's result, or `None` if it failed."""
@@ -41,7 +43,7 @@ class Calls:
             work = replace(work, run=impatiently(work.run))
         [result] = yield [work]
         if isinstance(result, Failure):
-            self._ledger.fail(what, result)
+            self.ledger.fail(what, result)
             return None
         return result
 
@@ -57,13 +59,13 @@ class Calls:
 
     def discard(self, purpose: str, model: Model, why: str) -> None:
         """Note that a reply was of no use."""
-        self._ledger.fail(f"a {purpose} of {model.name}", Failure(ValueError(why)))
+        self.ledger.fail(f"a {purpose} of {model.name}", Failure(ValueError(why)))
 
     def _ask(
         self, purpose: str, model: Model, prompt: Prompt, count: int, temperature: float | None
     ) -> Steps[list[Reply]]:
         """Replies that continue any prefill. With no temperature, the model's settings stand."""
-        health = self._health.of(model)
+        health = self.health.of(model)
         told = bool(prompt.prefill) and (health.quirks.rejects_prefill or not model.takes_prefill)
         ask = Ask(purpose, model, in_words(prompt) if told else prompt, None, retries=self._retries)
         replies = yield from self._around_quirks(ask, count, temperature)
@@ -77,15 +79,15 @@ class Calls:
         return list(filter(None, continued))
 
     def _around_quirks(self, ask: Ask, count: int, temperature: float | None) -> Steps[list[Reply]]:
-        health = self._health.of(ask.model)
+        health = self.health.of(ask.model)
         quirks = health.quirks
         replies: list[Reply] = []
         second_try = ask.purpose in _REMEDIES and not ask.retries
         while count:
             model = ask.model.streamed() if quirks.only_streams else ask.model
             n = count if model.takes_n and not quirks.rejects_n else 1
-            while n > 1 and not self._ledger.affords(self._ledger.price(ask.prompt, n)):
-                self._ledger.hit("token_budget")
+            while n > 1 and not self.ledger.affords(self.ledger.price(ask.prompt, n)):
+                self.ledger.hit("token_budget")
                 count = n = n - 1
             sampling = None if temperature is None else Sampling(quirks.allowed(temperature), n)
             results = yield from self._send(
@@ -111,8 +113,8 @@ class Calls:
 
     def _send(self, ask: Ask, times: int) -> Steps[list[tuple[Ask, Any]]]:
         """Make the call as many of `times` as back-off and the budget allow."""
-        ledger, sampling = self._ledger, ask.sampling
-        allowed = self._health.of(ask.model).allow(ask.purpose, times)
+        ledger, sampling = self.ledger, ask.sampling
+        allowed = self.health.of(ask.model).allow(ask.purpose, times)
         if allowed < times:
             ledger.hit("backoff")
         n = sampling.n if sampling else 1
@@ -135,17 +137,17 @@ class Calls:
     def _replies(self, ask: Ask, result: list[Reply] | Failure) -> list[Reply]:
         if not result:
             result = Failure(ValueError("the model returned no reply"))
-        health = self._health.of(ask.model)
+        health = self.health.of(ask.model)
         if not isinstance(result, Failure):
             # Empty replies disagree, and so set off remedies: a run of them must end in a pause.
             said = any(each.text.strip() or each.tool_calls or each.blocked for each in result)
             health.record(ask.purpose, succeeded=said)
             if ask.sampling and ask.sampling.max_tokens and any(r.truncated for r in result):
-                self._ledger.hit("token_budget")
+                self.ledger.hit("token_budget")
             return result
         if ask.sent and not (isinstance(result.error, CannotAsk) or is_block(result.error)):
             health.record(ask.purpose, succeeded=False, retry_after=retry_after(result.error))
-        self._ledger.fail(f"the {ask.purpose} call to {ask.model.name}", result)
+        self.ledger.fail(f"the {ask.purpose} call to {ask.model.name}", result)
         return []
 
 

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from semvol_guard.core.context import excerpt, shortened
+from semvol_guard.core.excerpts import excerpt, shortened
 from semvol_guard.core.messages import Turn
 from semvol_guard.core.request import Request
 from semvol_guard.routing.clarification import chosen, is_clarification
-from semvol_guard.routing.options import Options
+from semvol_guard.routing.options import GuardOptions
 
 _CONTEXT_CHARACTERS = 8000
 _LONGEST_REWRITTEN = 2000
@@ -61,13 +61,13 @@ class Question:
         return "\n".join(turn.text.replace(self.brief, "") for turn in self.context)
 
 
-def find_question(request: Request, options: Options) -> Question:
+def find_question(request: Request, options: GuardOptions) -> Question:
     """Use the `query` option, else what the entry point found, else the last user turn."""
     turns, last = request.prompt.turns, request.prompt.last_user_turn
-    if callable(options.query):
-        text = options.query(request.input)
-    elif options.query is not None:
-        text = request.input[options.query]
+    if callable(query := options["query"]):
+        text = query(request.input)
+    elif query is not None:
+        text = request.input[query]
     else:
         text = _as_sent(request.question, turns, turns[last].text if turns else "")
     if not isinstance(text, str):
@@ -76,7 +76,7 @@ def find_question(request: Request, options: Options) -> Question:
 
     history = tuple(t for t in turns[: max(last, 0)] if t.role in ("user", "assistant") and t.text)
     asked = history[-1] if history and history[-1].role == "assistant" else None
-    if asked is None or not is_clarification(asked, options.clarify):
+    if asked is None or not is_clarification(asked, options["clarify"]):
         return Question(text, history, False, turns, request.prompt.partial)
     earlier = next((_cut(turn.text) for turn in reversed(history) if turn.role == "user"), "")
     return Question(f"{earlier} {chosen(text, asked.text)}".strip(), history, True, turns)

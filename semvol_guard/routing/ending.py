@@ -24,7 +24,7 @@ from semvol_guard.routing.calls import Calls
 from semvol_guard.routing.clarification import clarification
 from semvol_guard.routing.findings import Findings, best_attempt, settles
 from semvol_guard.routing.ledger import Ledger
-from semvol_guard.routing.options import Options
+from semvol_guard.routing.options import GuardOptions
 
 _PASSED = {
     "pass": "The answer agrees with its samples",
@@ -41,6 +41,7 @@ _UNSURE = "No answer was backed by its samples"
 _LIMITS = {
     "token_budget": "the token_budget was reached",
     "timeout": "the timeout was reached",
+    "quota": "no spare quota was left",
     "backoff": "calls to a failing model are paused (backoff)",
 }
 
@@ -53,7 +54,7 @@ class Ending:
 
     def __init__(
         self,
-        options: Options,
+        options: GuardOptions,
         request: Request,
         found: Findings,
         ledger: Ledger,
@@ -94,14 +95,14 @@ class Ending:
             verdict = self._verdict("flag", _UNSURE)
         if observing:
             return verdict
-        if self._options.on_error == "raise" and found.incomplete and self._ledger.errors:
+        if self._options["on_error"] == "raise" and found.incomplete and self._ledger.errors:
             self.error = GuardError(verdict.reason, verdict)
             self.error.__cause__ = list(self._ledger.errors.values())[-1]
             return verdict
         return verdict if found.internal is None else (yield from self._give_up(verdict))
 
     def _clarify(self) -> Steps[Verdict]:
-        found, clarify = self._found, self._options.clarify
+        found, clarify = self._found, self._options["clarify"]
         text = None
         if callable(clarify):
             work = Work("user", lambda: clarify(found.question, list(found.options)))
@@ -117,7 +118,7 @@ class Ending:
         return self._say(text, self._verdict("clarify", reason), ClarificationNeeded)
 
     def _give_up(self, flagged: Verdict) -> Steps[Verdict]:
-        choice = self._options.on_uncertain
+        choice = self._options["on_uncertain"]
         if callable(hand_over := choice):
             verdict = self._verdict("human", f"{_UNSURE}, so the request was handed over")
             given = yield from self._calls.work(
@@ -152,7 +153,7 @@ class Ending:
             verdict = replace(verdict, attempts=verdict.attempts[-1:])
         elif served.kind in ("unknown", "uncovered"):  # it claims nothing
             return
-        caveat, text = self._options.caveat, None
+        caveat, text = self._options["caveat"], None
         if callable(caveat):
             work = Work("user", partial(caveat, verdict))
             text = yield from self._calls.work("the caveat function", work)
@@ -215,6 +216,7 @@ class Ending:
             usage=ledger.usage(),
             errors=tuple(ledger.errors),
             limits=tuple(ledger.limits),
+            id=self._request.id,
         )
 
     def _unchecked(self) -> tuple[Attempt, ...]:

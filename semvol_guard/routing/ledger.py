@@ -8,7 +8,7 @@ import time
 from semvol_guard.core.messages import Prompt, Reply, Turn
 from semvol_guard.core.model import CannotAsk
 from semvol_guard.core.steps import Ask, Failure, is_interrupt
-from semvol_guard.core.verdict import Usage
+from semvol_guard.core.usage import Spending, Usage
 from semvol_guard.providers.tokens import count_tokens
 
 logger = logging.getLogger("semvol_guard")
@@ -29,6 +29,7 @@ class Ledger:
         self._budget = token_budget
         self._calls = self._input = self._output = self._reserved = 0
         self._estimated = False
+        self._spending: dict[tuple[str, str], Spending] = {}
         self._longest_reply: int | None = None
         # What the provider counts beyond the text: tools, images and message framing.
         self._prompt_overhead = 0
@@ -106,6 +107,11 @@ class Ledger:
             spent_out = sum(self._count(reply.text) for reply in result)
         self._input += spent_in
         self._output += spent_out
+        key = ask.purpose, ask.model.name
+        so_far = self._spending.get(key, Spending(*key))
+        self._spending[key] = Spending(
+            *key, so_far.calls + 1, so_far.input_tokens + spent_in, so_far.output_tokens + spent_out
+        )
         if not self._is_guards_own(ask.prompt):
             self._longest_reply = max(self._longest_reply or 0, spent_out // max(len(result), 1))
 
@@ -132,6 +138,10 @@ class Ledger:
         """What the guard has added so far."""
         seconds = time.monotonic() - self._answered_at
         return Usage(self._calls, self._input, self._output, seconds, self._estimated)
+
+    def spending(self) -> tuple[Spending, ...]:
+        """What each purpose and model has taken so far."""
+        return tuple(self._spending.values())
 
     def _count(self, text: str) -> int:
         tokens, estimated = count_tokens(text)

@@ -10,8 +10,9 @@ from semvol_guard._errors import ConfigurationError
 from semvol_guard.calibration.file import Calibration, Part, uses_review
 from semvol_guard.core.adapters import as_model, as_retriever
 from semvol_guard.core.model import Model
-from semvol_guard.routing.options import Options
+from semvol_guard.routing.option_checks import parse_options
 from semvol_guard.routing.review_pause import ReviewPause
+from semvol_guard.routing.tool_policy import ToolPolicy
 from semvol_guard.scoring.scorer import SCORER_NAMES, Meter
 
 
@@ -20,26 +21,38 @@ class Policy:
 
     def __init__(self, given: dict[str, Any]) -> None:
         self.calibration = calibration = _calibration(given.get("calibration"))
-        self.options = options = Options.parse(_with_settings_of(calibration, given))
-        self.fields = tuple(options.fields or ())
-        self.retriever = None if options.retriever is None else as_retriever(options.retriever)
-        self.stronger = _stronger_models(options.escalate_to)
-        self.sampler = None if options.sampler is None else as_model(options.sampler, "sampler")
-        self.rewriter = None if options.rewriter is None else as_model(options.rewriter, "rewriter")
-        self.log_path = (
-            None if options.log_to is None else Path(options.log_to).expanduser().absolute()
+        self.options = options = parse_options(_with_settings_of(calibration, given))
+        self.fields = tuple(options["fields"] or ())
+        self.tools = ToolPolicy(options["check_tools"], self.fields)
+        if self.tools and options["stream"] == "observe" and not options["shadow"]:
+            raise ConfigurationError(
+                "check_tools holds a call back until it is checked, and stream='observe' holds "
+                "nothing back. Drop one of the two, or use shadow=True to stop no call."
+            )
+        self.retriever = (
+            None if options["retriever"] is None else as_retriever(options["retriever"])
         )
-        self.meter = Meter(options.scorer, options.embedder)
+        self.stronger = _stronger_models(options["escalate_to"])
+        self.sampler = (
+            None if options["sampler"] is None else as_model(options["sampler"], "sampler")
+        )
+        self.rewriter = (
+            None if options["rewriter"] is None else as_model(options["rewriter"], "rewriter")
+        )
+        self.log_path = (
+            None if options["log_to"] is None else Path(options["log_to"]).expanduser().absolute()
+        )
+        self.meter = Meter(options["scorer"], options["embedder"])
 
         if calibration:
-            calibration.check(self.meter, options.min_samples, options.max_samples)
-        named = not isinstance(options.reviewer, bool | None)
-        self.reviewer = as_model(options.reviewer, "reviewer") if named else None
-        self.reviews = uses_review(options.reviewer, self.meter, calibration)
+            calibration.check(self.meter, options["min_samples"], options["max_samples"])
+        named = not isinstance(options["reviewer"], bool | None)
+        self.reviewer = as_model(options["reviewer"], "reviewer") if named else None
+        self.reviews = uses_review(options["reviewer"], self.meter, calibration)
         self._review_pauses: dict[str, ReviewPause] = {}
         self.answer_calibration = calibration.answers if calibration else None
         self.question_calibration = calibration.questions if calibration else None
-        threshold = _threshold(options.threshold, self.answer_calibration, self.meter.threshold)
+        threshold = _threshold(options["threshold"], self.answer_calibration, self.meter.threshold)
         if threshold is None:
             raise ConfigurationError(
                 f"The {self.meter.name!r} scorer has no default threshold. Pass threshold=, or "
@@ -47,11 +60,15 @@ class Policy:
             )
         self.threshold = threshold
         self.ambiguity_threshold = _threshold(
-            options.ambiguity_threshold, self.question_calibration, self.meter.ambiguity_threshold
+            options["ambiguity_threshold"],
+            self.question_calibration,
+            self.meter.ambiguity_threshold,
         )
         # With no threshold for the paper's measure of questions, the default one checks them.
         self.question_meter = (
-            Meter("default", options.embedder) if self.ambiguity_threshold is None else self.meter
+            Meter("default", options["embedder"])
+            if self.ambiguity_threshold is None
+            else self.meter
         )
 
     def review_pause(self, reviewer: Model) -> ReviewPause:

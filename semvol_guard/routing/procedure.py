@@ -14,7 +14,6 @@ from semvol_guard.core.request import Request
 from semvol_guard.core.steps import Failure, FirstAnswer, Steps, Work, ready, together
 from semvol_guard.core.switch import why_off
 from semvol_guard.core.verdict import Attempt, Route, Source
-from semvol_guard.providers.health import HealthRecords
 from semvol_guard.providers.prompt_cache import Prefix
 from semvol_guard.routing.calls import Calls
 from semvol_guard.routing.checks.answer import AnswerCheck
@@ -29,7 +28,6 @@ from semvol_guard.routing.checks.tool_calls import (
 )
 from semvol_guard.routing.conversation import Question, find_question
 from semvol_guard.routing.findings import Findings, settles
-from semvol_guard.routing.ledger import Ledger
 from semvol_guard.routing.policy import Policy
 from semvol_guard.routing.prompts import passages_preface
 from semvol_guard.routing.rounds import Rounds
@@ -39,17 +37,17 @@ class Procedure:
     """Works out which route one request takes. `Ending` turns that into a reply."""
 
     def __init__(
-        self, policy: Policy, health: HealthRecords, request: Request, prefixes: Sequence[Prefix]
+        self, policy: Policy, request: Request, calls: Calls, prefixes: Sequence[Prefix]
     ) -> None:
-        self._policy, self._request = policy, request
-        self.ledger = Ledger(policy.options.token_budget)
-        self.calls = Calls(health, self.ledger)
-        acted = has_acted(request.prompt, request.risky_tools)
+        self.policy, self.request = policy, request
+        self.calls, self.ledger = calls, calls.ledger
+        acted = has_acted(request.prompt, policy.tools)
         self.findings = Findings(request=request.prompt.turns, fields=policy.fields, acted=acted)
         self._sampler = policy.sampler or request.model
         self._plain_model = request.plain_model or request.model
         self._question = Question("")
-        self._rounds = Rounds(request, self.ledger, health, prefixes)
+        self._rounds = Rounds(request, policy.tools, self.ledger, calls.health, prefixes)
+        policy.tools.compare_with(request.prompt.tools)
         self.checks = self._is_wanted()
 
     def run(self) -> Steps[Findings]:
@@ -64,19 +62,19 @@ class Procedure:
         return self.findings
 
     def _is_wanted(self) -> bool:
-        options, found = self._policy.options, self.findings
-        found.skipped = why_off() or self._request.unrepeatable
-        if not found.skipped and self._policy.sampler:
-            found.skipped = self._policy.sampler.why_unrepeatable()
+        options, found = self.policy.options, self.findings
+        found.skipped = why_off() or self.request.unrepeatable
+        if not found.skipped and self.policy.sampler:
+            found.skipped = self.policy.sampler.why_unrepeatable()
         # The system's generator leaves the application's seeded sequence alone.
-        if not found.skipped and random.SystemRandom().random() >= options.sample_rate:
+        if not found.skipped and random.SystemRandom().random() >= options["sample_rate"]:
             found.skipped = "the `sample_rate` option left it out"
         if found.skipped:
             return False
         try:
-            self._question = find_question(self._request, options)
+            self._question = find_question(self.request, options)
             found.question = self._question.text
-            if options.when is None or options.when(found.question):
+            if (when := options["when"]) is None or when(found.question):
                 return True
             found.skipped = "the `when` option left it out"
         except Exception as error:
@@ -87,6 +85,9 @@ class Procedure:
         """The diagram of docs/routing.md. Stopping early serves what has been found so far."""
         found = self.findings
         first = yield from self._answer()
+        if first.paused:
+            found.skipped = "the provider paused its turn"
+            return None
         if first.tool_calls:
             return (yield from self._check_tool_calls(first))
 
@@ -95,19 +96,19 @@ class Procedure:
             return
 
         yield from self._look_for_ambiguity(first)
-        if found.ambiguous or not found.wants_remedy or self._request.observe:
+        if found.ambiguous or not found.wants_remedy or self.request.observe:
             return
 
         if passages := (yield from self._retrieve()):
             yield from self._answer_with(passages)
 
-        for model in self._policy.stronger:
+        for model in self.policy.stronger:
             if found.ambiguous or found.unchecked or settles(found.attempts[-1]):
                 return
             yield from self._escalate(model, passages)
 
     def _answer(self) -> Steps[Reply]:
-        request = self._request
+        request = self.request
         early = together(
             self._first_evidence.read(request.passages if self._may_ask else ()),
             self._question_check.draw() if self._query_first else ready(None),
@@ -115,7 +116,7 @@ class Procedure:
         return self._rounds.opening(self._first_answer(), self._first_check, early)
 
     def _check_first(self, first: Reply) -> Steps[None]:
-        request, check = self._request, self._first_check
+        request, check = self.request, self._first_check
         yield from self._check_answer("pass", request.model, first, check, request.passages)
         self.findings.review = check.review
 
@@ -130,18 +131,18 @@ class Procedure:
 
     @property
     def _query_first(self) -> bool:
-        return self._may_ask and self._policy.options.order == "query_first"
+        return self._may_ask and self.policy.options["order"] == "query_first"
 
     @property
     def _may_ask(self) -> bool:
         question = self._question
-        asks = self._policy.options.clarify is not False
+        asks = self.policy.options["clarify"] is not False
         return asks and not question.clarified and bool(question.text.strip())
 
     def _first_answer(self) -> Steps[Reply]:
         first: Reply = (yield [FirstAnswer()])[0]
         self.findings.first = first
-        self.ledger.answered(self._request.prompt, first)
+        self.ledger.answered(self.request.prompt, first)
         return first
 
     def _check_question(self) -> Steps[None]:
@@ -165,13 +166,14 @@ class Procedure:
         self.findings.note(check.note)
 
     def _check_tool_calls(self, first: Reply) -> Steps[None]:
-        found, risky, fields = self.findings, self._request.risky_tools, self._policy.fields
+        found, risky, tools = self.findings, self.policy.tools, self.request.prompt.tools
         if not calls_risky_tool(first, risky):
             found.skipped = "it is an ordinary tool call"
             return
+        self.calls.urgent = True
         check = self._first_check
         enough = yield from check.top_up()
-        score = score_calls(first, check.samples, risky, fields) if check.samples else None
+        score = score_calls(first, check.samples, risky, tools) if check.samples else None
         # One sample is too few to pass a call, but enough to stop it.
         score = score if enough or (score and score.uncertain) else None
         found.add(Attempt("pass", describe_calls(first, risky), score), first)
@@ -186,7 +188,7 @@ class Procedure:
 
     def _ask_once(self, model: Model, passages: tuple[Source, ...], why: str) -> Steps[None]:
         """Escalate to a model whose calls have side effects, and so take its word."""
-        request, found = self._request, self.findings
+        request, found = self.request, self.findings
         prompt = replace(request.prompt, preface=passages_preface(passages))
         reply = yield from self.calls.answer("escalate", model, prompt)
         if reply is None or (reply := self._servable(reply, model)) is None:
@@ -200,11 +202,11 @@ class Procedure:
     def _answer_with(self, passages: tuple[Source, ...]) -> Steps[None]:
         evidence = self._evidence_check()
         reading = evidence.read(passages if self._may_ask else ())
-        reply = yield from self._attempt("retrieve", self._request.model, passages, reading)
+        reply = yield from self._attempt("retrieve", self.request.model, passages, reading)
         self.findings.options = yield from evidence.options(reply.text if reply else "")
 
     def _retrieve(self) -> Steps[tuple[Source, ...]]:
-        if (retriever := self._policy.retriever) is None:
+        if (retriever := self.policy.retriever) is None:
             return ()
         query = yield from self._question_check.search_query()
         search = Work(
@@ -224,7 +226,7 @@ class Procedure:
         self, route: Route, model: Model, passages: tuple[Source, ...], beside: Steps[None]
     ) -> Steps[Reply | None]:
         """Answer again and score that answer, with `beside` running in the first round."""
-        request = self._request
+        request = self.request
         prompt = replace(request.prompt, preface=passages_preface(passages))
         sampler = self._sampler if route == "retrieve" else model
         check = self._answer_check(sampler, prompt)
@@ -238,7 +240,7 @@ class Procedure:
 
     def _servable(self, reply: Reply, model: Model) -> Reply | None:
         """The reply in the form of the first one, or `None` if it cannot stand in for it."""
-        first, adopt = self.findings.replies[0], self._request.adopt
+        first, adopt = self.findings.replies[0], self.request.adopt
         try:
             if reply.tool_calls:
                 raise ValueError("it is a tool call, not an answer")
@@ -248,6 +250,8 @@ class Procedure:
                 raise ValueError("it is empty")
             if reply.truncated and not first.truncated:
                 raise ValueError("it was cut short")
+            if reply.paused or reply.strange_ending:
+                raise ValueError("it is not known to be complete")
             if first.as_json() is not None and reply.as_json() is None:
                 raise ValueError("it is not JSON, as the first answer was")
             return adopt(first, reply) if adopt else reply
@@ -256,12 +260,12 @@ class Procedure:
             return None
 
     def _answer_check(self, sampler: Model, prompt: Prompt) -> AnswerCheck:
-        reviewer = self._policy.reviewer or self._plain_model
-        return AnswerCheck(self._policy, self.calls, sampler, prompt, reviewer)
+        reviewer = self.policy.reviewer or self._plain_model
+        return AnswerCheck(self.policy, self.calls, sampler, prompt, reviewer)
 
     @cached_property
     def _first_check(self) -> AnswerCheck:
-        return self._answer_check(self._sampler, self._request.prompt)
+        return self._answer_check(self._sampler, self.request.prompt)
 
     @cached_property
     def _first_evidence(self) -> EvidenceCheck:
@@ -269,11 +273,11 @@ class Procedure:
 
     @cached_property
     def _question_check(self) -> QuestionCheck:
-        rewriter = self._policy.rewriter or self._plain_model
-        return QuestionCheck(self._policy, self.calls, rewriter, self._question)
+        rewriter = self.policy.rewriter or self._plain_model
+        return QuestionCheck(self.policy, self.calls, rewriter, self._question)
 
     def _evidence_check(self) -> EvidenceCheck:
-        return EvidenceCheck(self._policy.meter, self.calls, self._plain_model, self._question.text)
+        return EvidenceCheck(self.policy.meter, self.calls, self._plain_model, self._question.text)
 
     def _break(self, error: Exception, what: str = "the guard") -> None:
         self.findings.incomplete = True

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import Any
 
 from semvol_guard.core.messages import Reply
@@ -21,9 +21,14 @@ class Rounds:
     """Runs an answer beside its samples, and beside whatever else need not wait for it."""
 
     def __init__(
-        self, request: Request, ledger: Ledger, health: HealthRecords, prefixes: Sequence[Prefix]
+        self,
+        request: Request,
+        risky: Container[str],
+        ledger: Ledger,
+        health: HealthRecords,
+        prefixes: Sequence[Prefix],
     ) -> None:
-        self._request, self._ledger = request, ledger
+        self._request, self._risky, self._ledger = request, risky, ledger
         self._health, self._prefixes = health, prefixes
         self._behind = False
 
@@ -37,7 +42,7 @@ class Rounds:
         first: Reply = (yield from together(answer, calls if alongside else ready(None)))[0]
         if not alongside and not first.tool_calls:
             yield from calls
-        elif not alongside and calls_risky_tool(first, request.risky_tools):
+        elif not alongside and calls_risky_tool(first, self._risky):
             yield from check.draw_first()
         return first
 

@@ -6,7 +6,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
+from semvol_guard.scoring.stored import as_plain, from_plain
+
 ReplyKind = Literal["answer", "open", "unknown", "uncovered", "question", "refusal"]
+Status = Literal["scattered", "contradicted", "unsupported", "undone", "ambiguous", "forbidden"]
 
 
 class Group(NamedTuple):
@@ -18,22 +21,26 @@ class Group(NamedTuple):
 
 @dataclass(frozen=True)
 class Dispute:
-    """Something in an answer that its samples do not back.
+    """Something in an answer that its samples or its sources do not back.
 
     Attributes:
         text: The answer's own words.
         span: Where they start and end in the answer.
-        others: What samples said instead, in their own words. Empty if none of them said anything.
+        others: What samples said instead, or the rival answers in the sources.
+        status: "scattered" if samples dispute it. The other values are the source check's.
+        source: The words of the sources that show it, if there are any.
     """
 
     text: str
     span: tuple[int, int]
     others: tuple[str, ...] = ()
+    status: Status = "scattered"
+    source: str | None = None
 
 
 @dataclass(frozen=True)
 class Score:
-    """How far some texts scatter. Higher is less certain.
+    """How doubtful an answer or a question is. Higher is less certain.
 
     Attributes:
         value: The scorer's figure.
@@ -46,6 +53,8 @@ class Score:
         kind: What kind of reply the answer is.
         reviewed: A model's review went into the value.
         disputes: What is in doubt, the most important first.
+        against: What the answer was compared with.
+        sampled_by: The model that gave each sample, where a list of samplers drew them.
     """
 
     value: float
@@ -58,41 +67,14 @@ class Score:
     kind: ReplyKind = "answer"
     reviewed: bool = False
     disputes: tuple[Dispute, ...] = ()
+    against: Literal["samples", "sources", "both"] = "samples"
+    sampled_by: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """The score as plain JSON types."""
-        return {
-            "value": self.value,
-            "threshold": self.threshold,
-            "uncertain": self.uncertain,
-            "samples": list(self.samples),
-            "probability": self.probability,
-            "groups": [group._asdict() for group in self.groups],
-            "fields": list(self.fields),
-            "kind": self.kind,
-            "reviewed": self.reviewed,
-            "disputes": [
-                {"text": each.text, "span": list(each.span), "others": list(each.others)}
-                for each in self.disputes
-            ],
-        }
+        return dict(as_plain(self))
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Score:
-        """The inverse of `to_dict`."""
-        return cls(
-            value=data["value"],
-            threshold=data["threshold"],
-            uncertain=data["uncertain"],
-            samples=tuple(data["samples"]),
-            probability=data["probability"],
-            groups=tuple(Group(group["text"], group["count"]) for group in data["groups"]),
-            fields=tuple(data["fields"]),
-            # The first release wrote none of these.
-            kind=data.get("kind", "answer"),
-            reviewed=data.get("reviewed", False),
-            disputes=tuple(
-                Dispute(each["text"], tuple(each["span"]), tuple(each["others"]))
-                for each in data.get("disputes", ())
-            ),
-        )
+        """Read what `to_dict` of this or any earlier release wrote."""
+        return from_plain(cls, data)

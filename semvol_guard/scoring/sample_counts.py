@@ -1,4 +1,4 @@
-"""The one check of `min_samples` and `max_samples`."""
+"""The defaults of `min_samples` and `max_samples`, and the check of both."""
 
 from __future__ import annotations
 
@@ -7,6 +7,8 @@ from typing import Any
 
 from semvol_guard._errors import ConfigurationError
 from semvol_guard.scoring.limits import MAX_SAMPLES
+
+DEFAULT_MIN_SAMPLES, DEFAULT_MAX_SAMPLES = 3, 20
 
 
 def check_sample_counts(min_samples: Any, max_samples: Any) -> None:

@@ -18,6 +18,7 @@ from opentelemetry.sdk.trace.export.in_memory_span_exporter import InMemorySpanE
 import semvol_guard
 from semvol_guard import InputError, UncertainAnswer, Verdict, guard, watch
 from semvol_guard.testing import ScriptedModel
+from tests.formats.comparing import holds
 from tests.scripts import FIRST, QUESTION, broken, guessing, sure
 
 QUESTIONS = [f"What is item {number}?" for number in range(12)]
@@ -83,15 +84,7 @@ def test_an_error_keeps_its_verdict_through_pickling():
 
 def test_a_stored_verdict_opens_whole():
     stored = json.loads((Path(__file__).parents[1] / "formats/verdict-v1.json").read_text())
-    written = Verdict.from_dict(stored).to_dict()
-    for score in (
-        written["internal"],
-        written["external"],
-        *(a["score"] for a in written["attempts"]),
-    ):
-        added = score.pop("kind"), score.pop("reviewed"), score.pop("disputes")
-        assert added == ("answer", False, [])
-    assert written == stored
+    assert holds(Verdict.from_dict(stored).to_dict(), stored)
     with pytest.raises(InputError, match="Upgrade"):
         Verdict.from_dict({**stored, "version": 99})
     with pytest.raises(InputError, match="Not a verdict"):

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from semvol_guard.routing.keywords import GuardOptions
+from semvol_guard.routing.options import GuardOptions
 from tests.docs.running import unparsed
 
 ROOT = Path(__file__).parents[2]

@@ -13,6 +13,7 @@ from semvol_guard import Calibration, ConfigurationError, UncertainAnswer, Verdi
 from semvol_guard.routing import review_pause
 from semvol_guard.scoring.scorer import Meter
 from semvol_guard.testing import ScriptedModel
+from tests.formats.comparing import holds
 from tests.langchain.agents.bank import Bank, asks, pay
 from tests.scripts import (
     DOSE,
@@ -223,7 +224,7 @@ def test_a_caveat_quotes_a_whole_address_or_number_so_that_a_redactor_finds_it(p
 def test_a_verdict_shows_what_is_in_doubt_and_a_stored_one_opens_whole():
     assert "in doubt: '800 mg'; samples said '200 mg', " in str(run(guesses_a_dose())[1])
     stored = json.loads((FORMATS / "verdict-v1-reviewed.json").read_text())
-    assert Verdict.from_dict(stored).to_dict() == stored
+    assert holds(Verdict.from_dict(stored).to_dict(), stored)
 
 
 class Route(BaseModel):

@@ -1,13 +1,9 @@
 """mypy knows the options at every entry point."""
 
-import dataclasses
 import re
 from pathlib import Path
 
 from mypy import api
-
-from semvol_guard.routing.keywords import GuardOptions
-from semvol_guard.routing.options import Options
 
 ROOT = Path(__file__).parents[2]
 START = """\
@@ -23,10 +19,6 @@ ENTRY_POINTS = [
 ]
 GOOD = ['threshold=0.4, stream="amend", sample_rate=0.5, on_uncertain=lambda v: v.reason']
 BAD = ["treshold=0.4", 'on_uncertain="abstian"', 'timeout="5"', "on_verdict=lambda v: v.rout"]
-
-
-def test_the_typed_options_are_the_options():
-    assert list(GuardOptions.__annotations__) == [f.name for f in dataclasses.fields(Options)]
 
 
 def test_mypy_rejects_the_bad_calls_and_no_others(tmp_path, monkeypatch):

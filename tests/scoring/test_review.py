@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from semvol_guard import ConfigurationError, InputError, ScoringError, score
-from semvol_guard.core.context import excerpt, shortened
+from semvol_guard.core.excerpts import excerpt, shortened
 from semvol_guard.core.messages import Turn
 from semvol_guard.routing.checks.review_prompt import REPLY_CHARACTERS, REQUEST_CHARACTERS
 from semvol_guard.scoring.review.parsing import read_review, stored_review

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import logging
 import re
-from collections.abc import Awaitable, Callable, Iterable
+from collections.abc import Awaitable, Callable
 from typing import Annotated, Any, Unpack, final
 
 from langchain.agents.middleware import AgentMiddleware, ModelRequest, ModelResponse, hook_config
 from langchain_core.messages import HumanMessage
-from langchain_core.tools import BaseTool
 from langgraph.types import interrupt
 from pydantic import StrictInt, StringConstraints
 
@@ -17,9 +15,7 @@ from semvol_guard._errors import ConfigurationError
 from semvol_guard.engine.engine import Engine
 from semvol_guard.langchain._agents.graph_state import last_verdict
 from semvol_guard.langchain._agents.model_call import AgentGuard, GuardedRequest
-from semvol_guard.routing.keywords import GuardOptions
-
-logger = logging.getLogger("semvol_guard")
+from semvol_guard.routing.options import GuardOptions
 
 # Words, or an option's number. LangGraph refuses anything else and keeps the interrupt open.
 _UserReply: Any = Annotated[str, StringConstraints(pattern=r"\S")] | StrictInt
@@ -29,10 +25,8 @@ class SemanticVolumeMiddleware(AgentMiddleware[Any, Any, Any]):
     """Checks and routes an agent's answers. Each verdict is stored on its message.
 
     Args:
-        check_tools: The tools, or their names, whose calls are made only if the samples choose
-            the same call. `True` for every tool.
         interrupt: Ask for a clarification with a LangGraph interrupt, not with a reply.
-        **options: Those of `guard`. `query` reads the agent's state.
+        **options: Those of `guard`, such as `check_tools`. `query` reads the agent's state.
     """
 
     def __new__(cls, *, interrupt: bool = False, **_: Any) -> SemanticVolumeMiddleware:
@@ -44,7 +38,6 @@ class SemanticVolumeMiddleware(AgentMiddleware[Any, Any, Any]):
     def __init__(
         self,
         *,
-        check_tools: bool | Iterable[str | BaseTool | Callable[..., Any]] = False,
         interrupt: bool = False,
         **options: Unpack[GuardOptions],
     ) -> None:
@@ -55,15 +48,7 @@ class SemanticVolumeMiddleware(AgentMiddleware[Any, Any, Any]):
                 "interrupt=True does not work in a subclass. Use SemanticVolumeMiddleware itself, "
                 "and put your own hooks in a middleware beside it."
             )
-        engine = Engine(options)
-        risky = None if check_tools is True else _tool_names(check_tools)
-        if risky != frozenset() and engine.options.stream == "observe":
-            raise ConfigurationError(
-                "check_tools holds a call back until it is checked, and stream='observe' holds "
-                "nothing back. Drop one of the two."
-            )
-        self._guard = AgentGuard(engine, risky, interrupt)
-        self._unconfirmed = risky
+        self._guard = AgentGuard(Engine(options), interrupt)
 
     def wrap_model_call(
         self,
@@ -72,7 +57,7 @@ class SemanticVolumeMiddleware(AgentMiddleware[Any, Any, Any]):
     ) -> ModelResponse[Any]:
         """Run the rest of the stack once, with the guard at its model call."""
         try:
-            return handler(self._guarded(request))
+            return handler(GuardedRequest.of(request, self._guard))
         except self._guard.pauses_on as asked:
             return self._guard.as_response(asked)
 
@@ -83,16 +68,9 @@ class SemanticVolumeMiddleware(AgentMiddleware[Any, Any, Any]):
     ) -> ModelResponse[Any]:
         """The async form of `wrap_model_call`."""
         try:
-            return await handler(self._guarded(request))
+            return await handler(GuardedRequest.of(request, self._guard))
         except self._guard.pauses_on as asked:
             return self._guard.as_response(asked)
-
-    def _guarded(self, request: ModelRequest[Any]) -> ModelRequest[Any]:
-        # Only a warning, and only once: other middleware may add and remove tools at any call.
-        names, self._unconfirmed = self._unconfirmed, None
-        if names and (unknown := names - {getattr(tool, "name", None) for tool in request.tools}):
-            logger.warning("check_tools names tools that the agent lacks: %s", sorted(unknown))
-        return GuardedRequest.of(request, self._guard)
 
 
 @final
@@ -127,21 +105,3 @@ def _listed(question: str) -> list[str]:
     """The options as the message shows them, for a brief verdict, which holds none."""
     last_list = re.split(r"^(?=1\. )", question, flags=re.MULTILINE)[-1]
     return re.findall(r"^\d+\. (.+)$", last_list, re.MULTILINE)
-
-
-def _tool_names(given: Any) -> frozenset[str]:
-    if given is False or given is None:
-        return frozenset()
-    if isinstance(given, Iterable) and not isinstance(given, str | dict | BaseTool):
-        names = [_tool_name(tool) for tool in given]
-        if all(names):
-            return frozenset(names)
-    raise ConfigurationError(
-        f"check_tools must be True, False or a list of tools or their names; got {given!r:.80}."
-    )
-
-
-def _tool_name(tool: Any) -> str:
-    if isinstance(tool, BaseTool):
-        return tool.name
-    return tool if isinstance(tool, str) else getattr(tool, "__name__", "")

@@ -45,17 +45,10 @@ _SIGNALS = {cls.__bases__[0]: cls for cls in (ClarificationNeeded, UncertainAnsw
 
 @dataclass(frozen=True)
 class AgentGuard:
-    """One middleware's settings. `risky` is `None` where every tool is."""
+    """One middleware's settings."""
 
     engine: Engine
-    risky: frozenset[str] | None
     interrupts: bool
-
-    def __contains__(self, tool: object) -> bool:
-        return self.risky is None or tool in self.risky
-
-    def __bool__(self) -> bool:
-        return self.risky != frozenset()
 
     @property
     def pauses_on(self) -> tuple[type[ClarificationNeeded], ...]:
@@ -64,7 +57,7 @@ class AgentGuard:
 
     def as_response(self, asked: ClarificationNeeded) -> ModelResponse[Any]:
         """The question as the agent's message. It passes by the parser of structured output."""
-        verdict = attached(asked.verdict, self.engine.options.attach, pauses=True)
+        verdict = attached(asked.verdict, self.engine.options["attach"], pauses=True)
         return ModelResponse([to_message(Reply(str(asked)), verdict)])
 
 
@@ -157,7 +150,6 @@ class _AgentScope(Scope):
             request,
             input=self._input,
             has_tools=has_tools,
-            risky_tools=self._guard,
             pauses=self._guard.interrupts,
         )
         return with_response_format(request, self._request, self._tools)

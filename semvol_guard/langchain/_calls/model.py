@@ -35,6 +35,7 @@ class LangChainModel(Model):
         self.takes_n = all(map(takes_n, leaves))
         self.takes_images = all(leaf.takes_images for leaf in leaves)
         self.takes_prefill = all(leaf.takes_prefill for leaf in leaves)
+        self.checks_sources = getattr(leaves[0].model, "checks_sources", True)
         self.blocking = any(leaf.blocking for leaf in leaves)
 
     def ask(self, prompt: Prompt, sampling: Sampling | None) -> list[Reply]:
@@ -144,7 +145,9 @@ def _replies(run: ChildRun, result: ChatResult, prompt: Prompt) -> list[Reply]:
 
 
 def _is_held(run: ChildRun, sampling: Sampling | None) -> bool:
-    answers = {"semvol:retrieve", "semvol:escalate"}.intersection(run.config["tags"])
+    answers = {"semvol:revise", "semvol:retrieve", "semvol:escalate"}.intersection(
+        run.config["tags"]
+    )
     return sampling is None and bool(answers) and HELD_KEY in run.config["configurable"]
 
 

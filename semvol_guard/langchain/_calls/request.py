@@ -7,7 +7,7 @@ from typing import Any
 
 from langchain_core.messages import BaseMessage
 
-from semvol_guard.core.messages import Prompt
+from semvol_guard.core.messages import Prompt, Tool
 from semvol_guard.core.prefill import opens_structure, prefill_of
 from semvol_guard.core.request import Request
 from semvol_guard.langchain._calls.bare_model import Leaf
@@ -38,11 +38,14 @@ def build_request(leaf: Leaf, messages: list[BaseMessage], schema: Any = None) -
     call = Call(leaf, messages, answer_tools)
     prefill = prefill_of(turns) if leaf.takes_prefill else ""
     partial = is_partial(leaf.setup)
+    offered = tuple(Tool(name) for name in map(_name, tools) if name not in answer_tools)
     return Request(
         model=LangChainModel(leaf),
-        prompt=Prompt(turns, call, schema=json_schema, prefill=prefill, partial=partial),
+        prompt=Prompt(
+            turns, call, schema=json_schema, prefill=prefill, partial=partial, tools=offered
+        ),
         input=messages,
-        has_tools=any(_name(tool) not in answer_tools for tool in tools),
+        has_tools=bool(offered),
         structured=True if schema is not None or opens_structure(prefill) else None,
         adopt=functools.partial(adopt, schema=schema),
         unrepeatable=why_unrepeatable(leaf.setup),

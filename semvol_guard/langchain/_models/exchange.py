@@ -28,6 +28,7 @@ from semvol_guard.engine.rate_limiter import announcing
 from semvol_guard.langchain._calls.bare_model import Leaf
 from semvol_guard.langchain._calls.call_config import TICKET_KEY, UNCHECKED_KEY, Site, bound
 from semvol_guard.langchain._calls.messages import to_replies
+from semvol_guard.langchain._calls.origin import origin_of
 from semvol_guard.langchain._calls.parsers import Structured, tool_schema, try_parsing
 from semvol_guard.langchain._calls.request import build_request
 from semvol_guard.langchain._calls.resampling import echo_of
@@ -80,6 +81,7 @@ class Exchange:
             structured=bool(structured) or request.structured,
             adopt=self._adopt_and_remember,
             ticket=site.config["configurable"].get(TICKET_KEY, request.ticket),
+            origin=origin_of(site),
         )
         limiter = getattr(leaf.model, "rate_limiter", None)
         with unchecked() if site.config["configurable"].get(UNCHECKED_KEY) else nullcontext():

@@ -10,7 +10,7 @@ from langchain_core.language_models import BaseLLM
 from langchain_core.messages import AIMessage, BaseMessage
 from langchain_core.outputs import ChatGeneration, ChatResult, GenerationChunk
 
-from semvol_guard.engine.engine import Check
+from semvol_guard.engine.check import Check
 from semvol_guard.langchain._calls.bare_model import Leaf
 from semvol_guard.providers.prompt_cache import Part, Prefix, cached_prefixes
 

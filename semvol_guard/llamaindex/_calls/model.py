@@ -15,6 +15,7 @@ from semvol_guard.core.prefill import opens_structure, prefill_of
 from semvol_guard.core.request import Request
 from semvol_guard.llamaindex._calls.call import Call, plain_call
 from semvol_guard.llamaindex._calls.call_counter import Tally
+from semvol_guard.llamaindex._calls.origin import current_origin
 from semvol_guard.llamaindex._calls.resampling import (
     for_sampling,
     for_the_guard,
@@ -66,6 +67,7 @@ class LlamaIndexModel(Model):
         provider = provider_of(self._llm)
         self.name = _name(provider)
         self.takes_n = provider is self._llm and speaks_openai(provider)
+        self.checks_sources = getattr(provider, "checks_sources", True)
         self.blocking = _is_blocking(provider)
 
     @cached_property
@@ -139,6 +141,7 @@ def build_request(call: Call) -> Request:
         adopt=call.adopt,
         unrepeatable=call.unrepeatable,
         passages=call.passages,
+        origin=current_origin(),
     )
 
 

@@ -54,7 +54,9 @@ class Exchange:
         )
         self.gated = self._check.gated
         # A budget prices the samples by what the first answer took.
-        self._counted = engine.options.token_budget is not None and self.gated and not call.direct
+        self._counted = (
+            engine.options["token_budget"] is not None and self.gated and not call.direct
+        )
 
     def answer(self) -> Any:
         """The result to serve. A call that the application streams is streamed on the wire."""

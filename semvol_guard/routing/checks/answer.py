@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from semvol_guard.core.context import shortened
+from semvol_guard.core.excerpts import shortened
 from semvol_guard.core.messages import Prompt, Reply, Turn
 from semvol_guard.core.model import Model
 from semvol_guard.core.steps import Steps, Work
@@ -38,7 +38,7 @@ class AnswerCheck:
     ) -> None:
         self._policy, self._calls, self._model, self._prompt = policy, calls, model, prompt
         self._reviewer = reviewer
-        self._range = policy.options.min_samples, policy.options.max_samples
+        self._range = policy.options["min_samples"], policy.options["max_samples"]
         self.first_draw = stopping.first_draw(policy.meter, *self._range)
         self.samples: list[Reply] = []
         self.looks = 1
@@ -115,7 +115,7 @@ class AnswerCheck:
         return stopping.next_draw(self._policy.meter, score, *self._range)
 
     def _draw(self, count: int) -> Steps[None]:
-        temperature = self._policy.options.temperature
+        temperature = self._policy.options["temperature"]
         drawn = yield from self._calls.draw("sample", self._model, self._prompt, count, temperature)
         self.samples += filter(self._counts, drawn)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 
-from semvol_guard.core.context import shortened
+from semvol_guard.core.excerpts import shortened
 from semvol_guard.routing.conversation import Question
 from semvol_guard.scoring.language.lexicon import listed
 from semvol_guard.scoring.questions.rewrites import read

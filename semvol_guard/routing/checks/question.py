@@ -51,9 +51,9 @@ class QuestionCheck:
             write = (
                 prompts.expansion_prompt if self._meter.name == "paper" else prompts.reading_prompt
             )
-            count = readings_drawn(self._meter, options.max_samples)
+            count = readings_drawn(self._meter, options["max_samples"])
             replies = yield from self._calls.draw(
-                "rewrite", self._model, self._prompt(write, text), count, options.temperature
+                "rewrite", self._model, self._prompt(write, text), count, options["temperature"]
             )
             drawn = [listed(text, r.text) or [r.text] for r in replies if not r.truncated]
             # Left to choose, every draw would take the first of two open orders.
@@ -88,7 +88,7 @@ class QuestionCheck:
 
     def _unsettled(self, rewrites: list[str]) -> list[str]:
         """The usable rewrites. One that adds only what the context says stands as a repeat."""
-        text, most = self._question.brief, self._policy.options.max_samples
+        text, most = self._question.brief, self._policy.options["max_samples"]
         kept = [rewrites[at] for at in usable_readings(self._meter, text, rewrites, most)]
         if not self._meter.adaptive:
             return kept

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Sequence
 
-from semvol_guard.core.context import excerpt, shortened
+from semvol_guard.core.excerpts import excerpt, shortened
 from semvol_guard.core.messages import Turn
 from semvol_guard.scoring.review.length import is_short
 
