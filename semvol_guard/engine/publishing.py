@@ -10,19 +10,19 @@ from semvol_guard.core.verdict import Verdict
 from semvol_guard.core.watching import deliver
 from semvol_guard.engine import telemetry
 from semvol_guard.engine.log_file import append_rows
+from semvol_guard.engine.log_rows import log_rows
 from semvol_guard.routing.procedure import Procedure
-from semvol_guard.routing.replay_rows import replay_rows
 
 
 def publish(
     procedure: Procedure, verdict: Verdict, served: Outcome | None, span: Any
 ) -> Steps[None]:
     """`served` is `None` where an error is raised in place of a reply."""
-    policy, calls, found = procedure.policy, procedure.calls, procedure.findings
+    policy, calls, origin = procedure.policy, procedure.calls, procedure.request.origin
     deliver(verdict, procedure.request.ticket)
     yield from calls.work("telemetry", Work("notify", lambda: telemetry.report(verdict, span)))
-    if (path := policy.log_path) is not None:
-        write = Work("user", lambda: append_rows(path, replay_rows(found)))
+    if (path := policy.log_path) is not None and not origin.private:
+        write = Work("user", lambda: append_rows(path, log_rows(procedure, verdict, served)))
         yield from calls.work("writing log_to", write)
     if (notify := policy.options["on_verdict"]) is not None:
         yield from calls.work("on_verdict", Work("notify", lambda: notify(verdict)))

@@ -4,11 +4,25 @@ from __future__ import annotations
 
 import functools
 import logging
+import time
 from typing import Any
 
 from semvol_guard.core.verdict import Verdict
 
 logger = logging.getLogger("semvol_guard")
+
+_SECONDS_BETWEEN_WARNINGS = 60
+# By cause: when it may next be warned of, and how many requests it has cost.
+_losses: dict[str, tuple[float, int]] = {}
+
+
+def warn_of_loss(cause: str) -> None:
+    """Say that a request's verdict went unrecorded: the first time, and then once a minute."""
+    now = time.monotonic()
+    due, count = _losses.get(cause, (now, 0))
+    _losses[cause] = now + _SECONDS_BETWEEN_WARNINGS if now >= due else due, count + 1
+    if now >= due:
+        logger.warning("%s. Requests are still served; %d not recorded so far.", cause, count + 1)
 
 
 @functools.cache

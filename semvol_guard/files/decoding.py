@@ -8,6 +8,7 @@ import logging
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import TextIO
 
 from semvol_guard._errors import InputError
@@ -24,6 +25,21 @@ _MARKS = {
 # Bytes that Windows-1252 lacks, or a longer run of accented letters than its languages have.
 _NOT_WESTERN = re.compile(rb"[\x81\x8d\x8f\x90\x9d]|[\xc0-\xff][\xa1-\xff]{3}")
 _CHUNK = 1 << 20
+_JSON_ROWS = re.compile(rb'(\xef\xbb\xbf)?\s*\{\s*["{]')
+# What follows a row that was cut short: the end of its line or of the data, or the next row.
+_AFTER_CUT = re.compile(rb'[\r\n]|\{"|\{?\Z')
+
+
+def _past_cut(otherwise: str, error: UnicodeError) -> tuple[str | bytes, int]:
+    """Let half a character end a cut row of JSON, which the reader of rows then skips."""
+    assert isinstance(error, UnicodeDecodeError)
+    if error.encoding == "utf-8" and _AFTER_CUT.match(error.object, error.end):
+        return "?", error.end
+    return codecs.lookup_error(otherwise)(error)
+
+
+for _name in ("strict", "surrogateescape"):
+    codecs.register_error(f"semvol-cut-{_name}", partial(_past_cut, _name))
 
 
 @contextmanager
@@ -32,12 +48,15 @@ def decoded(raw: Bytes, name: str) -> Iterator[TextIO]:
 
     What cannot be decoded raises an InputError.
     """
-    encoding = _marked_encoding(raw.peek(256)[:256], name)
+    head = raw.peek(256)[:256]
+    encoding = _marked_encoding(head, name)
+    lenient = "semvol-cut-" if _JSON_ROWS.match(head) else ""
     if encoding is None:
         # A pipe cannot be read twice, so it has to be UTF-8.
-        encoding = _unmarked_encoding(raw, name) if raw.seekable() else "utf-8"
+        errors = f"{lenient}surrogateescape"
+        encoding = _unmarked_encoding(raw, name, errors) if raw.seekable() else "utf-8"
     try:
-        with io.TextIOWrapper(raw, encoding=encoding) as text:
+        with io.TextIOWrapper(raw, encoding, f"{lenient}strict") as text:
             yield text
     except UnicodeDecodeError as error:
         raise InputError(
@@ -60,10 +79,10 @@ def _marked_encoding(head: bytes, name: str) -> str | None:
     raise InputError(f"{name} is not a text file. Save it as plain text.")
 
 
-def _unmarked_encoding(raw: Bytes, name: str) -> str:
+def _unmarked_encoding(raw: Bytes, name: str, errors: str) -> str:
     """UTF-8 or Windows-1252. The first accent may come late, so this reads to the end."""
     start = raw.tell()
-    decoder = codecs.getincrementaldecoder("utf-8")("surrogateescape")
+    decoder = codecs.getincrementaldecoder("utf-8")(errors)
     valid = invalid = first_invalid = 0
     line, western = 1, True
     while chunk := raw.read(_CHUNK):

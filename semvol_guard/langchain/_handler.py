@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from dataclasses import replace
 from typing import Any, Unpack
 from uuid import UUID
@@ -10,6 +11,7 @@ from weakref import WeakKeyDictionary
 from langchain_core.callbacks import BaseCallbackHandler
 from langchain_core.messages import AIMessage, BaseMessage, HumanMessage
 from langchain_core.outputs import ChatGeneration, LLMResult
+from langchain_core.runnables import ensure_config
 
 from semvol_guard._errors import ConfigurationError
 from semvol_guard.core.request import Request
@@ -19,6 +21,7 @@ from semvol_guard.langchain._calls.bare_model import Leaf
 from semvol_guard.langchain._calls.call_config import current_site
 from semvol_guard.langchain._calls.messages import to_reply
 from semvol_guard.langchain._calls.model import LangChainModel, leaves_of
+from semvol_guard.langchain._calls.origin import origin_of_run
 from semvol_guard.langchain._calls.request import build_request
 from semvol_guard.langchain._calls.tracing import TAG
 from semvol_guard.routing.options import GuardOptions
@@ -79,7 +82,9 @@ class SemanticVolumeCallbackHandler(BaseCallbackHandler):
         if not guarded and TAG not in (kwargs.get("tags") or ()) and self._observer.wants():
             # The application may edit its messages before the samples are drawn.
             copies = [message.model_copy() for message in messages[0]]
-            self._pending[run_id] = self._request(copies, kwargs)
+            config = {**ensure_config(), "metadata": kwargs.get("metadata") or {}}
+            origin = origin_of_run(run_id, config, self._fellow_handlers())
+            self._pending[run_id] = replace(self._request(copies, kwargs), origin=origin)
 
     def on_llm_start(
         self, serialized: dict[str, Any], prompts: list[str], *, run_id: UUID, **kwargs: Any
@@ -94,10 +99,20 @@ class SemanticVolumeCallbackHandler(BaseCallbackHandler):
         message = answer.message if isinstance(answer, ChatGeneration) else AIMessage(answer.text)
         # An answer from a guard has its verdict already.
         if VERDICT_KEY not in {**message.response_metadata, **(answer.generation_info or {})}:
+            # A tracer that comes after this handler had not yet heard of the run at its start.
+            trace = request.origin.trace.at_run(run_id, self._fellow_handlers())
+            request = replace(request, origin=replace(request.origin, trace=trace))
             self._observer.submit(request, to_reply(message, request.prompt.native.answer_tools))
 
     def on_llm_error(self, error: BaseException, *, run_id: UUID, **kwargs: Any) -> None:
         self._pending.pop(run_id, None)
+
+    def _fellow_handlers(self) -> list[BaseCallbackHandler]:
+        """All who get the event in hand. LangChain has them only as its dispatcher's argument."""
+        frame = inspect.currentframe()
+        while frame and frame.f_code.co_name not in ("handle_event", "ahandle_event"):
+            frame = frame.f_back
+        return list(frame.f_locals.get("handlers", ())) if frame else []
 
     def _request(self, messages: list[BaseMessage], run: dict[str, Any]) -> Request:
         given = (run.get("invocation_params") or {}).items()

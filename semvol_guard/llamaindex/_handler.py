@@ -10,6 +10,7 @@ from llama_index.core.callbacks import CBEventType, EventPayload
 from llama_index.core.llms import LLM
 
 from semvol_guard._errors import ConfigurationError
+from semvol_guard.core.origin import Origin
 from semvol_guard.engine.observer import Observer
 from semvol_guard.llamaindex._calls.call import Call, ChatCall, CompletionCall
 from semvol_guard.llamaindex._calls.events import (
@@ -21,6 +22,7 @@ from semvol_guard.llamaindex._calls.events import (
     with_handlers,
 )
 from semvol_guard.llamaindex._calls.model import build_request
+from semvol_guard.llamaindex._calls.origin import current_origin
 from semvol_guard.llamaindex._calls.resampling import provider_of, speaks_openai, within
 from semvol_guard.routing.options import GuardOptions
 
@@ -80,19 +82,21 @@ class SemanticVolumeCallbackHandler(CallListener):
             _question.set(payload.get(EventPayload.TEMPLATE_VARS, {}).get("query_str"))
         return super().on_event_start(event_type, payload, event_id, parent_id, **kwargs)
 
-    def _started(self, payload: Payload) -> Call | None:
+    def _started(self, payload: Payload) -> tuple[Call, Origin] | None:
         question = _question.get()
         _question.set(None)
         if guarded.get() or not self._observer.wants():
             return None
         call = _call(provider_of(self._llm), payload)
         if isinstance(question, str) and any(question in text for text in prompt_texts(payload)):
-            return replace(call, question=question)
-        return call
+            call = replace(call, question=question)
+        return call, current_origin()
 
-    def _ended(self, kept: Call, response: Any, error: BaseException | None) -> None:
+    def _ended(self, kept: tuple[Call, Origin], response: Any, error: BaseException | None) -> None:
         if response is not None:
-            self._observer.submit(build_request(kept), kept.read(response, kept.llm)[0])
+            call, origin = kept
+            request = replace(build_request(call), origin=origin)
+            self._observer.submit(request, call.read(response, call.llm)[0])
 
     def _unwatched(self, llm: LLM) -> LLM:
         handlers = llm.callback_manager.handlers

@@ -34,7 +34,7 @@ def test_lines_are_counted_through_blanks_comments_and_indentation():
     assert read(text) == [(4, {"a": 1}), (8, {"a": 2})]
 
 
-@pytest.mark.parametrize("bad", ['{"a": "cut', '{"a": [1,', "{'a': 1}", '{"a":' + "[" * 9999])
+@pytest.mark.parametrize("bad", ['{"a": "b" "c"}', '{"a": [1,]}', "{'a': 1}", '{"a":' + "[" * 9999])
 def test_a_bad_row_is_named_without_reading_the_rest(bad):
     file = io.StringIO('{"a": 1}\n' + bad + "\n" + '{"a": 1}\n' * 50_000)
     with pytest.raises(InputError, match="f, line 2"):

@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 import json
+import logging
 import re
 from collections.abc import Iterator
 from typing import Any, TextIO
 
 from semvol_guard._errors import InputError
+from semvol_guard.files.formats.cut_lines import end_of_cut
+
+logger = logging.getLogger(__name__)
 
 PIECE = 1 << 16
 
 # Byte-order marks turn up between rows where files were joined, Ctrl-Z at the end of DOS files.
 _GAP = re.compile(r"[\s\ufeff\x1a]*")
+_LINE_END = re.compile(r"[ \t\r]*(\n|\Z)")
 _DECODER = json.JSONDecoder()
 # An error this near to the end may be a literal or an escape that was cut in two.
 _LONGEST_TOKEN = 12
@@ -21,9 +26,10 @@ _LONGEST_TOKEN = 12
 def json_values(head: str, file: TextIO, source: str) -> Iterator[tuple[int, Any]]:
     """Each top-level value, or each item of a top-level list, with the line where it starts.
 
-    `head` is the text that was already taken from `file`.
+    `head` is the text that was already taken from `file`. Among whole lines of JSON, one that was
+    cut short is skipped with a warning.
     """
-    cursor = _Cursor(head, file, source)
+    cursor, cuts = _Cursor(head, file, source), _Cuts(source)
     in_list = False
     while mark := cursor.peek():
         if mark == ("]" if in_list else "["):
@@ -34,9 +40,49 @@ def json_values(head: str, file: TextIO, source: str) -> Iterator[tuple[int, Any
         elif mark in "#/`":  # a comment, or the fence of a Markdown block
             cursor.skip_line()
         else:
-            yield cursor.line, cursor.value()
+            line = cursor.line
+            try:
+                value = cursor.value()
+            except InputError as error:
+                cuts.add(line, error)
+                if in_list or not cursor.skip_cut_row():
+                    raise cuts.first_error from None
+            else:
+                whole = not in_list and isinstance(value, dict) and cursor.line == line
+                cuts.settle(among_rows=whole and cursor.ends_line())
+                yield line, value
     if in_list:
         raise InputError(f"{source}, line {cursor.line}: the file ends before its list's ']'.")
+    cuts.settle(among_rows=cuts.follow_a_row)
+
+
+class _Cuts:
+    """Lines that break off. Only what follows shows them to be cut rows, and no broken document."""
+
+    first_error: InputError
+
+    def __init__(self, source: str) -> None:
+        self.follow_a_row = False
+        self._source = source
+        self._lines: dict[int, None] = {}
+
+    def add(self, line: int, error: InputError) -> None:
+        if not self._lines:
+            self.first_error = error
+        self._lines[line] = None
+
+    def settle(self, *, among_rows: bool) -> None:
+        """Warn of the lines so far, or raise if this is not JSON Lines."""
+        if self._lines and not among_rows:
+            raise self.first_error
+        for line in self._lines:
+            logger.warning(
+                "%s, line %d: the row breaks off, as after a full disk or a kill, and is skipped.",
+                self._source,
+                line,
+            )
+        self._lines.clear()
+        self.follow_a_row = among_rows
 
 
 class _Cursor:
@@ -59,9 +105,20 @@ class _Cursor:
         self._move(self._at + 1)
 
     def skip_line(self) -> None:
-        while (end := self._text.find("\n", self._at)) < 0 and self._read():
-            pass
-        self._move(len(self._text) if end < 0 else end)
+        self._move(self._line_end())
+
+    def skip_cut_row(self) -> bool:
+        """Move past the row that starts here, if it was cut short."""
+        line_end = self._line_end()
+        try:
+            end = end_of_cut(self._text[self._at : line_end].rstrip(" \t\r"))
+        except (RecursionError, ValueError):
+            return False
+        self._move(self._at + (end or 0))
+        return end is not None
+
+    def ends_line(self) -> bool:
+        return bool(_LINE_END.match(self._text, self._at))
 
     def value(self) -> Any:
         while True:
@@ -81,6 +138,11 @@ class _Cursor:
             else:
                 self._move(end)
                 return value
+
+    def _line_end(self) -> int:
+        while (end := self._text.find("\n", self._at)) < 0 and self._read():
+            pass
+        return len(self._text) if end < 0 else end
 
     def _invalid(self, error: json.JSONDecodeError) -> InputError:
         line = self.line + self._text.count("\n", self._at, error.pos)
