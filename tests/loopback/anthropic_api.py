@@ -118,7 +118,7 @@ class Messages:
             "role": "assistant",
             "model": request.model,
             "content": content,
-            "stop_reason": "refusal" if answer.blocked else stop,
+            "stop_reason": "refusal" if answer.blocked else answer.ending or stop,
             "stop_sequence": None,
             "usage": {"input_tokens": request.usage[0], "output_tokens": request.usage[1]},
         }

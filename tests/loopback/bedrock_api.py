@@ -80,7 +80,7 @@ class Converse:
         }
         return {
             "output": {"message": {"role": "assistant", "content": content}},
-            "stopReason": "guardrail_intervened" if answer.blocked else stop,
+            "stopReason": "guardrail_intervened" if answer.blocked else answer.ending or stop,
             "usage": usage,
             "metrics": {"latencyMs": 1},
         }

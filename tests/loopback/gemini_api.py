@@ -74,7 +74,7 @@ class Generate:
             parts.append({"functionCall": {"name": answer.tool[0], "args": answer.tool[1]}})
         finish = "SAFETY" if answer.blocked else "MAX_TOKENS" if answer.truncated else "STOP"
         content = {"role": "model", "parts": parts}
-        return {"index": index, "content": content, "finishReason": finish}
+        return {"index": index, "content": content, "finishReason": answer.ending or finish}
 
 
 class Interactions(Generate):

@@ -38,7 +38,7 @@ class Chat:
         return {
             **self._part(request, answer.text, answer.reasoning, answer.tool),
             "done": True,
-            "done_reason": "length" if answer.truncated else "stop",
+            "done_reason": "length" if answer.truncated else answer.ending or "stop",
             "prompt_eval_count": request.usage[0],
             "eval_count": request.usage[1],
         }

@@ -77,8 +77,8 @@ def _usage(request):
 
 
 def _finish(answer):
-    if answer.blocked:
-        return "content_filter"
+    if answer.ending or answer.blocked:
+        return answer.ending or "content_filter"
     return "length" if answer.truncated else "tool_calls" if answer.tool else "stop"
 
 
@@ -204,13 +204,15 @@ class Responses(_OpenAI):
     def whole(self, request, answers):
         [answer], (spent_in, spent_out) = answers, request.usage
         reason = "content_filter" if answer.blocked else answer.truncated and "max_output_tokens"
+        reason = answer.ending or reason
+        status = "failed" if reason == "failed" else "incomplete" if reason else "completed"
         return {
             "id": new_id("resp_"),
             "object": "response",
             "created_at": 1,
             "model": request.model,
-            "status": "incomplete" if reason else "completed",
-            "incomplete_details": {"reason": reason} if reason else None,
+            "status": status,
+            "incomplete_details": {"reason": reason} if status == "incomplete" else None,
             "output": list(self._items(answer)),
             "text": request.body.get("text") or {"format": {"type": "text"}},
             "parallel_tool_calls": True,

@@ -55,6 +55,7 @@ class Fault:
         text: Replaces the text of each choice.
         truncated: Keep the first half of each text, and say that the tokens ran out.
         blocked: Send no text, and say that a filter stopped it.
+        ending: Give this reason for stopping, in the protocol's own words.
         most_choices: Return no more than so many, whatever `n` is.
     """
 
@@ -68,6 +69,7 @@ class Fault:
     truncated: bool = False
     blocked: bool = False
     most_choices: int | None = None
+    ending: str | None = None
 
 
 RATE_LIMIT = Fault(429, "Rate limit reached.")
@@ -153,6 +155,8 @@ class ProviderServer:
             answer = Answer(fault.text)
         if fault.blocked:
             answer = Answer(blocked=True)
+        if fault.ending:
+            answer = replace(answer, ending=fault.ending)
         if fault.truncated:
             answer = replace(answer, text=answer.text[: len(answer.text) // 2], truncated=True)
         while request.max_tokens and answer.text and answer.tokens > request.max_tokens:

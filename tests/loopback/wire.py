@@ -20,6 +20,7 @@ class Answer:
     """One choice. `tool` is a (name, arguments) pair.
 
     `truncated` means that it ran out of tokens, and `blocked` that a filter stopped it.
+    `ending` is any other reason for stopping, in the protocol's own words.
     """
 
     text: str = ""
@@ -27,6 +28,7 @@ class Answer:
     reasoning: str | None = None
     truncated: bool = False
     blocked: bool = False
+    ending: str | None = None
 
     @property
     def tokens(self):

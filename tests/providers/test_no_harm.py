@@ -11,12 +11,10 @@ from llama_index.core.llms import ChatMessage
 from pydantic import BaseModel
 
 from semvol_guard import guard, watch
-from semvol_guard.core.messages import Reply
 from semvol_guard.engine import drivers
 from semvol_guard.langchain._calls.bare_model import Leaf
 from semvol_guard.langchain._calls.request import build_request
 from semvol_guard.providers import health
-from semvol_guard.providers.endings import with_ending
 from semvol_guard.providers.retries import Patience
 from tests.conformance.entries_llamaindex import QUERY_MODES, query_engine
 from tests.loopback import clients
@@ -325,19 +323,6 @@ def test_a_cut_remedy_is_not_served_however_long(server, client, ending):
     model = guard(openai(server, temperature=0), escalate_to=client(server, BIG), clarify=False)
     output, verdict = asked(model)
     assert (output, verdict.route) == (FIRST, "flag")
-
-
-@pytest.mark.parametrize(
-    ("reasons", "cut"),
-    [
-        ("length MAX_TOKENS model_context_window_exceeded error abort pause_turn OTHER", True),
-        ("insufficient_system_resource MALFORMED_FUNCTION_CALL malformed_model_output", True),
-        ("stop end_turn stop_sequence tool_use tool_calls eos eos_token COMPLETE FINISH", False),
-    ],
-)
-def test_a_reply_is_cut_whatever_ended_it_early(reasons, cut):
-    for reason in reasons.split():
-        assert with_ending(Reply("Ada and"), {"finish_reason": reason}).truncated == cut, reason
 
 
 @pytest.mark.parametrize("client", [gemini, azure, litellm])
