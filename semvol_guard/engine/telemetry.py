@@ -3,14 +3,21 @@
 from __future__ import annotations
 
 import functools
+import importlib
+import inspect
 import logging
 import time
+from contextlib import suppress
 from typing import Any
 
+from semvol_guard.core.origin import Origin
 from semvol_guard.core.verdict import Verdict
 
 logger = logging.getLogger("semvol_guard")
 
+_EVALUATION = {"gen_ai.evaluation.name": "semvol"}
+# Langfuse drops a span with no `gen_ai` attribute, and may take an untyped one for a generation.
+_SHOWN = {**_EVALUATION, "langfuse.observation.type": "guardrail"}
 _SECONDS_BETWEEN_WARNINGS = 60
 # By cause: when it may next be warned of, and how many requests it has cost.
 _losses: dict[str, tuple[float, int]] = {}
@@ -27,7 +34,7 @@ def warn_of_loss(cause: str) -> None:
 
 @functools.cache
 def instruments() -> dict[str, Any] | None:
-    """The tracer and counters. They follow providers that the application sets later."""
+    """The tracer, events and counters. They follow providers that the application sets later."""
     try:
         from opentelemetry import metrics, trace
     except ImportError:
@@ -35,16 +42,39 @@ def instruments() -> dict[str, Any] | None:
     meter = metrics.get_meter("semvol_guard")
     return {
         "tracer": trace.get_tracer("semvol_guard"),
+        "events": _event_logger(),
         "routes": meter.create_counter("semvol.routes", description="Requests by route"),
         "calls": meter.create_counter("semvol.extra_calls", description="Model calls added"),
         "failures": meter.create_counter("semvol.failures", description="Faults in the guard"),
     }
 
 
-def start_span() -> Any:
+def _event_logger() -> Any:
+    """Events are log records. Their API got its public name in 1.46, and its `emit` before that."""
+    for module in ("opentelemetry.logs", "opentelemetry._logs"):
+        with suppress(ImportError):
+            events = importlib.import_module(module).get_logger("semvol_guard")
+            return events if "event_name" in inspect.signature(events.emit).parameters else None
+    return None
+
+
+def start_span(origin: Origin | None = None) -> Any:
     """The span of one request, or `None`. It is current only where `enter` makes it so."""
-    tools = instruments()
-    return tools and tools["tracer"].start_span("semvol.check")
+    if (tools := instruments()) is None:
+        return None
+    origin = origin or Origin()
+    attributes = None if origin.private else _SHOWN
+    return tools["tracer"].start_span("semvol.check", _under(origin), attributes=attributes)
+
+
+def _under(origin: Origin) -> Any:
+    """The context of the application's span, which in a late or async check is not current."""
+    from opentelemetry import trace
+
+    parent = origin.trace.span
+    if parent is None or parent == trace.get_current_span().get_span_context():
+        return None
+    return trace.set_span_in_context(trace.NonRecordingSpan(parent))
 
 
 def enter(span: Any) -> None:
@@ -55,8 +85,8 @@ def enter(span: Any) -> None:
         context.attach(trace.set_span_in_context(span))
 
 
-def report(verdict: Verdict, span: Any) -> None:
-    """Log the verdict, and put it in the span and the counts."""
+def report(verdict: Verdict, span: Any, origin: Origin) -> None:
+    """Log the verdict, and put it in the span, an evaluation event and the counts."""
     usage = verdict.usage
     logger.info(
         "route=%s uncertainty=%s calls=%d seconds=%.3f errors=%d limits=%s",
@@ -68,6 +98,7 @@ def report(verdict: Verdict, span: Any) -> None:
     route = {"semvol.route": verdict.route}
     attributes = {
         **route,
+        "semvol.id": verdict.id,
         "semvol.uncertainty": verdict.uncertainty,
         "semvol.confident": verdict.confident,
         "semvol.extra_calls": usage.calls,
@@ -80,3 +111,22 @@ def report(verdict: Verdict, span: Any) -> None:
     tools["routes"].add(1, route)
     tools["calls"].add(usage.calls, route)
     tools["failures"].add(len(verdict.errors), route)
+    if verdict.route != "skip" and tools["events"]:
+        from opentelemetry import trace
+
+        # The conventions put the event on the span that is evaluated.
+        evaluated = trace.NonRecordingSpan(origin.trace.span) if origin.trace.span else span
+        tools["events"].emit(
+            event_name="gen_ai.evaluation.result",
+            timestamp=time.time_ns(),
+            context=trace.set_span_in_context(evaluated),
+            attributes=_evaluation(verdict),
+        )
+
+
+def _evaluation(verdict: Verdict) -> dict[str, Any]:
+    """The event's attributes. It has no explanation, since a reason may quote text."""
+    named = {**_EVALUATION, "gen_ai.evaluation.score.label": verdict.route, "semvol.id": verdict.id}
+    if verdict.internal:
+        return {**named, "gen_ai.evaluation.score.value": verdict.internal.value}
+    return {**named, "error.type": next(iter(verdict.limits), "_OTHER")}
