@@ -1,11 +1,14 @@
-"""Gets past the caches of gateways, where the client shows that one is on."""
+"""Keeps the guard's calls out of gateways' caches, where the client shows that one is on."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from typing import Any
 
-from semvol_guard.providers.settings import Setup
+from semvol_guard.core.isolation import current_purpose
+from semvol_guard.core.steps import ANSWERING
+from semvol_guard.providers.settings import Setup, key
+from semvol_guard.providers.storage import unstored
 
 LITELLM_NO_CACHE = {"no-cache": True, "no-store": True}
 # By how the name of a gateway's header begins: the header that turns its cache off.
@@ -28,13 +31,17 @@ def bypassing(headers: Mapping[str, Any]) -> dict[str, str]:
 
 
 def uncached(setup: Setup) -> Setup:
-    """With the caches off that its headers or LiteLLM's arguments turn on."""
+    """With gateways' caches off, and not stored by the provider unless the reply may be served."""
 
     def change(name: str, value: Any, field: Any) -> Any:
         if name.endswith("headers") and isinstance(value, Mapping):
-            return {**value, **added} if (added := bypassing(value)) else value
+            # Under the application's idempotency key, a call gets its reply or takes its place.
+            headers = {n: v for n, v in value.items() if not key(n).endswith("idempotencykey")}
+            return value if (headers := headers | bypassing(value)) == value else headers
         if name == "cache" and isinstance(value, Mapping) and not field:
             return dict(LITELLM_NO_CACHE)
         return False if name == "caching" and value is True else value
 
-    return setup.edited(change)
+    setup, purpose = setup.edited(change), current_purpose()
+    # The application's next turn may go on from a remedy's reply.
+    return setup if purpose in ANSWERING and purpose != "sample" else unstored(setup)

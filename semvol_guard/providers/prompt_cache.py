@@ -1,4 +1,4 @@
-"""Prompt caches that a request asks for with markers, as Anthropic's and Bedrock's do.
+"""Prompt caches that charge for a write: Anthropic's, Bedrock's, and OpenAI's from GPT-5.6 on.
 
 An entry can be read only once the response that writes it has begun. Requests that leave
 together therefore each pay to write it.
@@ -7,13 +7,17 @@ together therefore each pay to write it.
 from __future__ import annotations
 
 import hashlib
+import re
 import threading
 import time
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from semvol_guard.providers.lookup import values_at
+from semvol_guard.providers.settings import DROP, Setup, as_dict, key, keys
+
 # In a block, a tool or a message's extra arguments: the prompt is cached up to here.
-_MARKERS = ("cache_control", "cachePoint")
+_MARKERS = ("cache_control", "cachePoint", "prompt_cache_breakpoint")
 # Settings by which a client places markers itself, and the last section that they cache.
 _SETTINGS = {
     "cache_control": "messages",
@@ -23,7 +27,11 @@ _SETTINGS = {
     "tool_caching": "tools",
 }
 _SECTIONS = ("tools", "system", "messages")
-_LIFETIMES, _USUAL_LIFETIME = {"1h": 3600.0}, 300.0
+# These put a marker at the end of every prompt of 1,024 tokens, unless their options say not to.
+_MARKS_BY_ITSELF = re.compile(r"gpt-(5[.-]([6-9]|\d\d)|[6-9])\b")
+_OPENAIS_OPTIONS, _OPENAIS_SHORTEST = "prompt_cache_options", 4000
+_OPENAIS_ADDRESS = "https://api.openai.com/"
+_LIFETIMES, _USUAL_LIFETIME = {"30m": 1800.0, "1h": 3600.0, "12h": 43200.0}, 300.0
 # About 500 tokens. Providers cache no shorter prompt, and less is not worth a wait.
 _WORTH_WAITING = 2000
 _MOST_REMEMBERED = 4096
@@ -45,10 +53,16 @@ def cached_prefixes(
 ) -> list[Prefix]:
     """Every prefix up to the last marker. `settings` are the call's and the client's."""
     markers = {at: found for at, (_, part) in enumerate(parts) if (found := _marker(part))}
-    for place in settings:
-        for name in _SETTINGS.keys() & place.keys():
-            if place[name] is not None and place[name] is not False:
-                markers[_end_of(_SETTINGS[name], parts)] = place[name]
+    given = {name: value for each in settings for name, value in each.items() if value is not None}
+    given |= as_dict(given.get("extra_body"))
+    for name in _SETTINGS.keys() & given.keys():
+        if _asks_for_a_write(given[name]):
+            markers[_end_of(_SETTINGS[name], parts)] = given[name]
+    if _OPENAIS_OPTIONS in given or _MARKS_BY_ITSELF.search(model.lower()):
+        options = {"ttl": "30m"} | as_dict(given.get(_OPENAIS_OPTIONS))
+        long = sum(len(_content(part)) for _, part in parts) >= _OPENAIS_SHORTEST
+        last = [len(parts) - 1] if long and options.get("mode") != "explicit" else []
+        markers = dict.fromkeys([*markers, *last], options)
     prefixes, digest, characters = [], hashlib.sha256(model.encode()), 0
     for at, (_, part) in enumerate(parts[: max(markers, default=-1) + 1]):
         text = _content(part)
@@ -57,6 +71,27 @@ def cached_prefixes(
         lifetime = _lifetime(markers[at]) if at in markers else None
         prefixes.append(Prefix(digest.digest(), characters, lifetime))
     return prefixes
+
+
+def without_cache_writes(setup: Setup) -> Setup:
+    """For a prompt that is sent once, so that nobody would read what it paid to write."""
+    no_marker, marking = {"mode": "explicit"}, keys(*_SETTINGS)
+
+    def change(name: str, value: Any, _: Any) -> Any:
+        if name == key(_OPENAIS_OPTIONS) and value is not None:
+            return no_marker
+        return DROP if name in marking and _asks_for_a_write(value) else value
+
+    # Others who serve these models may refuse the options, as may OpenAI beside the older setting.
+    addresses = (*values_at(setup.model, "root_client.base_url"), setup.get("api_base"))
+    if (
+        _MARKS_BY_ITSELF.search(setup.names())
+        and any(str(each).startswith(_OPENAIS_ADDRESS) for each in addresses)
+        and not setup.get("prompt_cache_retention")
+    ):
+        body = as_dict(setup.get("extra_body")) | {_OPENAIS_OPTIONS: no_marker}
+        setup = setup.with_kwargs(extra_body=body)
+    return setup.edited(change)
 
 
 class WarmPrefixes:
@@ -81,6 +116,11 @@ class WarmPrefixes:
                     self._until[digest] = time.monotonic() + lifetime
             while len(self._until) > _MOST_REMEMBERED:
                 del self._until[next(iter(self._until))]
+
+
+def _asks_for_a_write(setting: Any) -> bool:
+    """Gemini's `cache_control` has a `mode`, which can only turn its cache off."""
+    return setting is not None and setting is not False and "mode" not in as_dict(setting)
 
 
 def _marker(part: Any) -> Any:

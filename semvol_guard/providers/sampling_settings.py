@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import random
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,15 +12,19 @@ from semvol_guard.providers.settings import DROP, Setup, as_dict, key, keys
 
 _SEEDS = keys("seed", "random_seed")
 _TOP_K = keys("top_k", "k")
-_NARROWING = _SEEDS | keys(
-    *("top_k", "top_p", "min_p", "top_a", "typical_p", "tfs_z"),
-    *("best_of", "num_beams", "use_beam_search"),
-)
+# A server fills in what a call leaves out, and a model's own values may be as narrow as `top_k=1`.
+# So a setting that the user gave is widened, and not dropped. Some servers refuse a `top_p` of 1.
+_WIDE = {"top_p": 0.99, "typical_p": 0.99, "tfs_z": 1.0, "min_p": 0.0, "top_a": 0.0, "top_k": 40}
+_WIDENED = {key(name): value for name, value in _WIDE.items()}
+_NARROWING = _SEEDS | keys(*_WIDE, "best_of", "num_beams", "use_beam_search")
 # Cohere's short names, and counts of choices. As a model's field they may mean something else.
 _ONLY_AS_ARGUMENTS = keys("k", "p", "n", "candidate_count", "num_generations")
 _SWITCHES = {key("do_sample"): True, key("greed_sampling"): False, key("decoding_method"): "sample"}
-# From here up a `top_k` is kept: without one, vLLM fills in the model's own, often 20 or less.
+_SHARES = keys("top_p", "typical_p")
 _WIDE_TOP_K = 20
+_SAMPLING = keys("temperature", "top_p", "top_k")
+# LangChain's profiles say that some of these take a temperature.
+_FIXED_GEMINI = re.compile(r"gemini-(3\.5-flash-lite|3\.[6-9]|[4-9])\b")
 _LENGTHS = keys(
     *("max_tokens", "max_completion_tokens", "max_output_tokens", "max_new_tokens"),
     *("num_predict", "max_gen_len", "max_token_count", "max_tokens_to_sample"),
@@ -31,14 +36,19 @@ _REPLACING = {key("options"): "num_predict", key("inference_config"): "maxTokens
 
 def loosened(setup: Setup, temperature: float | None) -> Setup:
     """With no seed or narrowing, and this temperature wherever there is a place for one."""
+    fixed = _has_fixed_sampling(setup)
+    # Claude refuses `top_p` beside a temperature, and its defaults are wide.
+    widened = {} if "claude" in setup.names() else _WIDENED
 
     def change(name: str, value: Any, field: Any) -> Any:
+        if fixed and name in _SAMPLING:
+            return None if field else DROP
         if name == "temperature":
             return value if temperature is None else temperature
-        if value is None or not isinstance(value, str | int | float):
+        if value is None or not isinstance(value, str | int | float) or _is_free(name, value):
             return value
-        if name in _TOP_K and not isinstance(value, str) and not 0 < value < _WIDE_TOP_K:
-            return value
+        if name in widened and not (field and isinstance(field.default, int | float)):
+            return widened[name]
         if name in _NARROWING:
             return _unpinned(name, field.default) if field else DROP
         return DROP if name in _ONLY_AS_ARGUMENTS and not field else _SWITCHES.get(name, value)
@@ -57,12 +67,12 @@ def loosened(setup: Setup, temperature: float | None) -> Setup:
 
 def sampling_temperature(setup: Setup, wanted: float | None) -> float | None:
     """`wanted`, or the model's own if it takes no other. Raises if that one is 0."""
-    own, profile = setup.get("temperature"), getattr(setup.model, "profile", None)
+    if _has_fixed_sampling(setup):
+        return None
+    own = setup.get("temperature")
     if wanted is None and own == 0:
         raise CannotVary("it takes no temperature but 0, so its samples cannot vary")
-    # Clients warn of a temperature that their model's profile rules out.
-    ignored = own is None and as_dict(profile).get("temperature") is False
-    return own if wanted is None or ignored else wanted
+    return own if wanted is None else wanted
 
 
 def pipeline_settings(temperature: float) -> dict[str, Any]:
@@ -106,6 +116,21 @@ def thinks(setup: Setup) -> bool:
     return any(mode and mode.get("type") != "disabled" for mode in modes)
 
 
+def _has_fixed_sampling(setup: Setup) -> bool:
+    """Such a model's replies vary as they are, and its client warns of any attempt to set how."""
+    googles = any("google" in cls.__module__ for cls in type(setup.model).__mro__)
+    return setup.lacks("temperature") or bool(googles and _FIXED_GEMINI.search(setup.names()))
+
+
+def _is_free(name: str, value: str | float) -> bool:
+    """Whether the value pins nothing. A negative seed asks for a random one."""
+    if isinstance(value, str):
+        return False
+    if name in _TOP_K:
+        return not 0 < value < _WIDE_TOP_K
+    return value < 0 if name in _SEEDS else name in _SHARES and value >= 1
+
+
 def _unpinned(name: str, default: Any) -> Any:
     """A field's default, unless that pins the output too."""
     if not isinstance(default, int | float):
@@ -117,10 +142,9 @@ def _unpinned(name: str, default: Any) -> Any:
 
 def _overriding(deployments: list[Setup]) -> dict[str, Any]:
     """A router fills in what a call leaves out, so its narrowing must be answered with a value."""
-    wide = {"top_p": 1.0, "min_p": 0.0, "seed": random.SystemRandom().randrange(2**31)}
-    free = {name: wide[name] for each in deployments for name in wide if each.get(name) is not None}
-    narrow = any(0 < k < _WIDE_TOP_K for each in deployments for k in _counts(each, _TOP_K))
-    return free | ({"top_k": _WIDE_TOP_K} if narrow else {})
+    wide = _WIDE | {"seed": random.SystemRandom().randrange(2**31)}
+    given = ((name, each.get(name)) for each in deployments for name in wide)
+    return {n: wide[n] for n, own in given if own is not None and not _is_free(key(n), own)}
 
 
 def _pins(settings: Mapping[str, Any]) -> bool:
@@ -129,8 +153,7 @@ def _pins(settings: Mapping[str, Any]) -> bool:
 
 def _thinks_by_effort(setup: Setup) -> bool:
     """For Claude, LiteLLM turns an effort into a thinking budget that no setting shows."""
-    names = (name for each in (setup, *setup.routed()) for name in each.values(keys("model")))
-    return setup.get("reasoning_effort") not in (None, "none") and "claude" in str([*names])
+    return setup.get("reasoning_effort") not in (None, "none") and "claude" in setup.names()
 
 
 def _replacing(setup: Setup) -> dict[str, dict[str, Any]]:

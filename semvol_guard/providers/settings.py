@@ -35,8 +35,10 @@ def keys(*names: str) -> frozenset[str]:
 SCHEMAS = keys(
     *("response_format", "format", "text_format", "response_schema", "response_json_schema"),
     *("json_schema", "guided_json", "structured_outputs", "_structured_output_schema"),
+    "output_format",
 )
 TOOLS = keys("tools", "tool_choice", "tool_config", "functions", "function_call")
+NAMES = keys("model", "model_name", "model_id", "base_model", "base_model_id")
 # These hold the user's own data, where a name such as `seed` means something else.
 _OPAQUE = SCHEMAS | TOOLS | keys("metadata", "request_metadata", "labels", "prompt", "logit_bias")
 _CONTAINER = re.compile(r"(args|config|options|param(eter)?s|settings|fields|body)$|^thinking")
@@ -59,6 +61,15 @@ class Setup:
     def get(self, name: str) -> Any:
         """One setting. In most clients the deepest wins, and an argument beats a field."""
         return max(self._found.get(key(name), [(0, None)]), key=lambda each: each[0])[1]
+
+    def names(self) -> str:
+        """Every name that the model goes by, in a router too, as one text to be searched."""
+        names = (name for each in (self, *self.routed()) for name in each.values(NAMES))
+        return " ".join(name for name in names if isinstance(name, str)).lower()
+
+    def lacks(self, ability: str) -> bool:
+        """Whether LangChain's profile of the model says that it does not have this."""
+        return as_dict(getattr(self.model, "profile", None)).get(ability) is False
 
     def edited(self, change: Change) -> Setup:
         """With `change` applied to every setting."""

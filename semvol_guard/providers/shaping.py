@@ -13,26 +13,47 @@ from semvol_guard.core.isolation import current_purpose
 from semvol_guard.core.messages import Prompt, Turn
 from semvol_guard.core.steps import ANSWERING
 from semvol_guard.providers.lookup import values_at
+from semvol_guard.providers.prompt_cache import without_cache_writes
 from semvol_guard.providers.sampling_settings import with_room
-from semvol_guard.providers.settings import DROP, SCHEMAS, TOOLS, Setup, as_dict, inside, key, keys
+from semvol_guard.providers.settings import (
+    DROP,
+    NAMES,
+    SCHEMAS,
+    TOOLS,
+    Setup,
+    as_dict,
+    inside,
+    key,
+    keys,
+)
+from semvol_guard.providers.side_effects import LEAVE_A_TRACE
+from semvol_guard.providers.storage import CHAINING, unstored
+from semvol_guard.providers.unsupported import without_rejected
 
 # With one of these, the provider holds an earlier part of the prompt.
 _KEPT = keys("previous_response_id", "previous_interaction_id", "cached_content")
 # A system prompt that is a setting, and not a message.
 INSTRUCTIONS = keys("instructions", "system_instruction", "system")
-REQUEST = (SCHEMAS | TOOLS | _KEPT | INSTRUCTIONS) | keys(
-    *("use_previous_response_id", "use_previous_interaction_id"),
+REQUEST = (SCHEMAS | TOOLS | _KEPT | CHAINING | INSTRUCTIONS) | keys(
     *("parallel_tool_calls", "_leave_strict_unset", "strict"),
     *("response_mime_type", "json_mode", "grammar"),
     *("guided_choice", "guided_regex", "guided_grammar"),
     *("continue_final_message", "add_generation_prompt"),
 )
 STOPS = keys("stop", "stop_sequences")
-_ONLY_FOR_ITS_MODEL = keys(
-    *("built_in_tool", "built_in_tools", "web_search_options", "mcp_servers", "conversation"),
-    *("logit_bias", "prediction", "modalities", "response_modalities", "audio", "raw_blocks"),
+# Any other setting stays, since one that is not known here may say where a prompt is allowed to go.
+_NOT_PLAIN = (REQUEST | STOPS | LEAVE_A_TRACE) | keys(
+    *("built_in_tool", "built_in_tools", "web_search_options", "max_tool_calls"),
+    *("raw_blocks", "context_management"),
+    *("logit_bias", "prediction", "modalities", "response_modalities"),
+    *("audio", "audio_config", "speech_config"),
 )
-_NOT_PLAIN = REQUEST | STOPS | _ONLY_FOR_ITS_MODEL
+# As a model's field, these may mean something else.
+_NOT_PLAIN_ARGUMENTS = keys(
+    *("search_parameters", "search_options", "enable_search"),
+    *("data_sources", "documents", "connectors", "echo", "suffix"),
+    *("thread", "resumption", "diagnostics"),
+)
 # What a review or a rewrite may need, however short the application's own replies are.
 _LEAST_ROOM = 600
 
@@ -43,23 +64,29 @@ def is_guards_own(prompt: Prompt) -> bool:
 
 
 def plain(setup: Setup) -> Setup:
-    """Free to reply in prose, and with room for it."""
+    """Free to reply in prose and with room for it, with nothing looked up, cached or stored."""
 
-    def change(name: str, value: Any, _: Any) -> Any:
-        return DROP if name in _NOT_PLAIN and value is not None else value
+    def change(name: str, value: Any, field: Any) -> Any:
+        if name in _NOT_PLAIN or (name in _NOT_PLAIN_ARGUMENTS and not field):
+            return value if value is None else DROP
+        return _offline(name, value)
 
-    return with_room(setup.edited(change), _LEAST_ROOM)
+    return unstored(without_cache_writes(with_room(setup.edited(change), _LEAST_ROOM)))
 
 
 def shaped_like(setup: Setup, other: Setup, names: frozenset[str] = REQUEST) -> Setup:
-    """With these settings from `other`, a model of the same class, in the same places."""
+    """With these settings from `other`, a model of the same class, in the same places.
+
+    Those that it is known to reject are left out.
+    """
     own, given = setup.own(), _picked(other.own(), names, fields=True)
     shaped = setup.updated(**{name: _merged(own.get(name), given[name]) for name in given})
     given = _picked(other.kwargs, names)
     # A container that is an argument hides the field of its name.
     own = {name: inner for name in given if (inner := inside(name, shaped.own().get(name)))}
     own |= setup.kwargs
-    return shaped.with_kwargs(**{name: _merged(own.get(name), given[name]) for name in given})
+    kwargs = {name: _merged(own.get(name), given[name]) for name in given}
+    return without_rejected(shaped.with_kwargs(**kwargs))
 
 
 def is_partial(setup: Setup) -> bool:
@@ -90,6 +117,20 @@ def wanted_schema(setup: Setup) -> dict[str, Any] | None:
         if isinstance(schema, Mapping) and "properties" in schema:
             return dict(schema)
     return None
+
+
+def _offline(name: str, value: Any) -> Any:
+    """Without OpenRouter's web search. Its other plugins route or moderate, and so they stay."""
+    if name in NAMES and isinstance(value, str) and value.endswith(":online"):
+        return value.removesuffix(":online")
+    if name != "plugins" or not isinstance(value, list):
+        return value
+    kept = [each for each in value if not _searches(as_dict(each))]
+    return value if kept == value else kept or DROP
+
+
+def _searches(plugin: dict[str, Any]) -> bool:
+    return str(plugin.get("id")).startswith("web") and plugin.get("enabled") is not False
 
 
 class _Part(dict[str, Any]):

@@ -16,6 +16,8 @@ _CONTAINER = "the provider runs code in a lasting container, which samples would
 _MEDIA = "the provider makes images, which samples would make again"
 _AGENT = "the provider runs an agent, whose work samples would repeat"
 _BACKGROUND = "the provider answers in the background, so samples would start more jobs"
+_SINGLE_USE = "it goes on from a reply that can be continued only once"
+_UPKEEP = "it only warms the provider's cache, or compacts the conversation"
 _FUNCTIONS = "the client runs its tools by itself, which samples would repeat"
 
 _SETTINGS = {
@@ -24,7 +26,13 @@ _SETTINGS = {
     _CONTAINER: keys("container", "reuse_last_container"),
     _MEDIA: keys("image_config"),
     _AGENT: keys("agent_config", "webhook_config"),
+    _SINGLE_USE: keys("continuation_token", "fallback_credit_token"),
+    _UPKEEP: keys("prewarm", "compaction"),
 }
+LEAVE_A_TRACE = frozenset[str]().union(*_SETTINGS.values())
+"""The settings with which a call must not be repeated."""
+# Anthropic's. A sample that got there first would make the application's own call fail.
+_CONTINUING = {"thread": "previous_message_id", "resumption": "token"}
 # By how a tool's type begins, or the name of one of its entries.
 _TOOLS = {
     "mcp": _MCP,
@@ -49,6 +57,8 @@ def _why(setup: Setup) -> str | None:
     for why, names in _SETTINGS.items():
         if any(setup.values(names)):
             return why
+    if any(values_at(setup.values(keys(name)), part) for name, part in _CONTINUING.items()):
+        return _SINGLE_USE
     if setup.get("background") is True:  # a model of the user's own may keep a text there
         return _BACKGROUND
     if _makes_images(setup):
@@ -68,7 +78,7 @@ def _makes_images(setup: Setup) -> bool:
     """A model that is named for images makes them, unless it is asked for something else."""
     if wanted := _listed(setup, _MODALITIES):
         return any(str(each).lower().endswith("image") for each in wanted)
-    return bool(_IMAGE_MODEL.search(str(setup.get("model") or setup.get("model_name"))))
+    return bool(_IMAGE_MODEL.search(setup.names()))
 
 
 def _is_agent(setup: Setup, names: tuple[str, ...]) -> bool:

@@ -9,8 +9,10 @@ SIGNATURE = "signed-by-this-server"
 
 _FIELDS = (
     "model messages max_tokens system stream temperature top_p top_k stop_sequences metadata "
-    "tools tool_choice thinking output_config output_format cache_control service_tier container"
+    "tools tool_choice thinking output_config output_format cache_control service_tier container "
+    "thread resumption context_management inference_geo"
 )
+_NEVER_FORCED = re.compile(r"claude-(opus|sonnet|fable)-5-\d")
 _TEXT = {"text": "text cache_control citations"}
 _MEDIA = {**_TEXT, "image": "source cache_control", "document": "source title cache_control"}
 _BLOCKS = {
@@ -41,6 +43,12 @@ def check_thinking(request):
         require((request.max_tokens or 4096) > budget, "`max_tokens` must exceed `budget_tokens`")
 
 
+def check_forced_tool(request):
+    if request.forced_tool:
+        require(not _thinks(request), "Thinking may not be enabled when a tool is forced")
+        require(not _NEVER_FORCED.search(request.model), "This model takes no forced tool_choice")
+
+
 class Messages:
     name = "anthropic"
     stream_type = "text/event-stream"
@@ -59,8 +67,8 @@ class Messages:
         self._read_tools(request)
         self._read_messages(request)
         check_thinking(request)
+        check_forced_tool(request)
         if _thinks(request):
-            require(not request.forced_tool, "Thinking may not be enabled when a tool is forced")
             last = body["messages"][-2:]
             if _blocks(last[-1], "tool_result"):
                 require(_blocks(last[0], "thinking"), "Expected `thinking`, but found `tool_use`")

@@ -52,6 +52,7 @@ class Converse:
         request.tools = [each["toolSpec"]["name"] for each in tools.get("tools", ())]
         if tools.get("toolChoice", {}).keys() & {"any", "tool"}:
             request.forced_tool = request.tools[0]
+        anthropic_api.check_forced_tool(request)
         system = [block for block in body.get("system", ()) if "cachePoint" not in block]
         request.turns += [("system", block["text"]) for block in system]
         for message in body["messages"]:

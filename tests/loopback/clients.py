@@ -68,7 +68,7 @@ def converse(server, model="small", **settings):
     from langchain_aws import ChatBedrockConverse
 
     where = {"endpoint_url": server.url, "provider": "anthropic", "base_model": CLAUDE}
-    return ChatBedrockConverse(model=model, **where, **_aws_clients(server), **_AWS, **settings)
+    return ChatBedrockConverse(model=model, **_aws_clients(server), **_AWS, **where | settings)
 
 
 def bedrock(server, model="small", **settings):

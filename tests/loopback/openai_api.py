@@ -9,12 +9,12 @@ _SHARED = "model stream stream_options temperature top_p user"
 _SAMPLING = "frequency_penalty presence_penalty logit_bias logprobs max_tokens n seed stop"
 _MODERN = (
     "tools tool_choice parallel_tool_calls metadata store service_tier top_logprobs "
-    "prompt_cache_key safety_identifier"
+    "prompt_cache_key prompt_cache_options safety_identifier"
 )
 _BUILT_IN = ("web_search", "code_interpreter", "image_generation", "mcp", "shell")
 _REASONING_MODEL = re.compile(r"o\d|gpt-5(?!-chat)")
 _CHAT_BLOCKS = {
-    "text": "text",
+    "text": "text prompt_cache_breakpoint",
     "image_url": "image_url",
     "input_audio": "input_audio",
     "file": "file",
@@ -100,9 +100,12 @@ class Chat(_OpenAI):
 
     def read(self, request):
         own = "messages max_completion_tokens reasoning_effort response_format verbosity"
-        own += " top_k guided_choice cache mcp_servers"  # vLLM's, and a LiteLLM proxy's
+        own += " top_k min_p guided_choice cache mcp_servers"  # vLLM's, and a LiteLLM proxy's
+        own += " plugins provider cache_control search_parameters data_sources"  # other servers'
         only(request.body, f"{_SHARED} {_SAMPLING} {_MODERN} {own}", "the request")
         _check_settings(request)
+        labelled, stored = map(request.body.get, ("metadata", "store"))
+        require(stored or not labelled, "'metadata' is only allowed when 'store' is enabled")
         _read_tools(request, lambda tool: tool.get("function", {}))
         unanswered = set()
         for message in request.body["messages"]:

@@ -123,12 +123,6 @@ def test_llamaindex_samples_vary_however_the_model_is_pinned(server, build):
     assert server.requests[-1].pinned
 
 
-@pytest.mark.parametrize(("own", "sent"), [(1, None), (5, None), (50, 50), (-1, -1)])
-def test_only_a_narrow_top_k_is_dropped(server, own, sent):
-    asked(guard(openai(server, temperature=0, extra_body={"top_k": own})))
-    assert [each.body.get("top_k") for each in samples(server)] == [sent]
-
-
 def test_a_schema_that_names_a_setting_is_left_alone(server):
     schema = {"type": "object", "properties": {"seed": {"type": "integer"}, "temperature": {}}}
     server.reply = '{"seed": 1}'
