@@ -405,7 +405,8 @@ def test_a_server_cannot_fill_in_what_the_user_had_overridden(server, build):
         return free(request)
 
     server.reply = reply
-    assert asked(guard(build(server), clarify=False))[1].uncertainty == "internal"
+    _, verdict = asked(guard(build(server), clarify=False))
+    assert len(set(verdict.internal.samples)) > 1
 
 
 @pytest.mark.parametrize(
