@@ -62,6 +62,10 @@ def no_extra():
     command("calibrate", rows, "--out", "calibration.json")
     assert semvol_guard.Calibration.load("calibration.json").answers
     assert json.loads(command("evaluate", rows, "--json"))
+    guard(guessing(), log_to="traffic.jsonl").invoke(QUESTION)
+    summary = json.loads(command("report", "traffic.jsonl", "--json", "--out", "traffic.html"))
+    assert summary["flagged"] == 1, summary
+    assert QUESTION in Path("traffic.html").read_text(encoding="utf-8")
     try:
         from semvol_guard import llamaindex as _  # noqa: F401
     except ConfigurationError as error:

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import typer
 
 from semvol_guard._errors import SemvolError
-from semvol_guard.cli import ask, calibrate, check, demo, evaluate, record, score
+from semvol_guard.cli import ask, calibrate, check, demo, evaluate, record, report, score
 from semvol_guard.cli.console import WarningHandler, tell
 
 app = typer.Typer(
@@ -33,6 +33,7 @@ app.command("ask")(ask.command)
 app.command("check")(check.command)
 app.command("record")(record.command)
 app.command("score")(score.command)
+app.command("report")(report.command)
 app.command("calibrate")(calibrate.command)
 app.command("evaluate")(evaluate.command)
 

@@ -172,8 +172,11 @@ def _label(cells: dict[str, Any], column: str, source: str, where: str) -> Label
     skipped = str(cells.get("label")).strip().casefold() in (WORDS[None], "skipped")
     try:
         value = None if skipped else as_label(cells.get("label"), column)
-    except ValueError as error:
-        raise InputError(f"{where}: the field '{column}' {error}.") from None
+    except ValueError:
+        raise InputError(
+            f"{where}: the field '{column}' must be right, wrong, skip, 1, 0 or empty, "
+            f"not {cells['label']!r:.60}."
+        ) from None
     try:
         random = as_label(cells.get("random"))
     except ValueError:  # a table's own column of that name

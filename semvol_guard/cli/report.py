@@ -1,0 +1,71 @@
+"""`semvol-guard report`."""
+
+from __future__ import annotations
+
+import json
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from semvol_guard._errors import InputError
+from semvol_guard.cli.calibrate import _check_destination
+from semvol_guard.cli.console import emit, printable, tell
+
+
+def command(
+    logs: Annotated[
+        list[str],
+        typer.Argument(help="Files that log_to wrote, perhaps gzipped, or - for standard input."),
+    ],
+    out: Annotated[
+        str | None,
+        typer.Option(metavar="FILE.html", help="Also write a page for reading and labelling."),
+    ] = None,
+    labels: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="FILE",
+            help="Labels that the page saved, or a table of ids and labels. May be repeated.",
+        ),
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not text.")] = False,
+) -> None:
+    """Say what a guard checked, flagged and stopped, and what that cost."""
+    from semvol_guard.files.labels import Labels
+    from semvol_guard.files.unpacking import source_name
+    from semvol_guard.reporting.log import read_log
+    from semvol_guard.reporting.page import Page
+    from semvol_guard.reporting.summary import Summary
+    from semvol_guard.reporting.text import as_text
+
+    if out is not None:
+        # This also keeps `--out *.jsonl` from writing over a log.
+        if Path(out).suffix.lower() not in (".html", ".htm"):
+            raise InputError(f"--out {out} must end in .html, as in traffic.html.")
+        _check_destination(out, [*logs, *(labels or ())])
+    given, summary, page = Labels(labels or ()), Summary(), Page()
+    for entry in read_log(logs, given):
+        summary.add(entry)
+        if out:
+            page.add(entry)
+    given.warn_of_strays()
+    figures = summary.to_dict()
+    if out:
+        _write_privately(out, page.render(figures, [*map(source_name, logs)]))
+    emit(json.dumps(figures, indent=2) if as_json else printable(as_text(figures)))
+    if out:
+        tell(
+            f"Wrote {out}, which shows {page.cases:,} of the {figures['requests']:,} requests in "
+            "full. It holds your users' words, so share it with care."
+        )
+
+
+def _write_privately(out: str, text: str) -> None:
+    """A new page is for its owner alone to read, as the log is."""
+    from semvol_guard.calibration.atomic import write_atomically
+
+    with suppress(OSError):  # it exists, or else the write fails too and says why
+        Path(out).expanduser().touch(0o600, exist_ok=False)
+    write_atomically(out, text)

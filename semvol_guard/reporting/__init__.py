@@ -1,0 +1,1 @@
+"""Internal: sums up a guard's log, as text, as JSON and as a page for labelling."""
