@@ -10,7 +10,7 @@ _CAUSES = {
     "undone": "Reports an action that was not done",
     "ambiguous": "The sources have rival answers",
     "forbidden": "Against the instructions",
-    "scattered": "Answers differently when asked again",
+    "scattered": "Changes when asked again",
     "unknown": "Says that it does not know",
     "unclear": "The question has several readings",
     "token_budget": "The token budget was reached",
@@ -23,7 +23,6 @@ _CALL_CAUSES = {
     "contradicted": "Conflicts with the request or a tool result",
     "unsupported": "Has a value that nobody supplied",
     "ambiguous": "The user may have meant another",
-    "scattered": "Calls differently when asked again",
 }
 WORDS: dict[str, dict[str, str]] = {
     "endings": {

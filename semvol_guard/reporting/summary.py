@@ -154,7 +154,9 @@ class Summary:
                 "`shadow=True`, and this log has none."
             )
         if unpriced := [name for name, bill in self._by_model.items() if not bill.priced]:
-            notes.append(f"The cost leaves out {', '.join(unpriced[:5])}, with no known price.")
+            notes.append(
+                f"The cost leaves out models with no known price: {', '.join(unpriced[:5])}."
+            )
         return notes
 
 

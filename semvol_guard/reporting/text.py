@@ -22,8 +22,10 @@ def as_text(summary: Figures) -> str:
 def money(bill: Figures) -> str:
     """A cost in words. What has no price is never shown as free."""
     known = bill["known_cost"]
+    if bill["calls"] and not (known or bill["input_tokens"] or bill["output_tokens"]):
+        return "unknown"  # a call that failed may still be billed
     amount = f"${known:,.2f}" if known >= 0.01 or not known else f"${max(known, 0.0001):.4f}"
-    return amount if bill["cost"] is not None else f"over {amount}" if known else "no price"
+    return amount if bill["cost"] is not None else f"over {amount}" if known else "unknown"
 
 
 def _head(summary: Figures) -> Iterator[str]:

@@ -69,7 +69,7 @@ def test_the_summary_has_the_figures_and_leads_to_the_cases(open_page):
     expect(page.locator("#summary-view h2")).to_have_text(
         "The guard flagged 3 of 6 answers and stopped 1 of 1 tool call"
     )
-    assert tiles(page) == ["7", "3", "1", "1", "1.0 s", "$0.08"]
+    assert tiles(page) == ["7", "3", "1", "1", "1.00 s", "$0.08"]
     expect(page.get_by_text("This page holds your users’ words")).to_be_visible()
     over_time, by_score = (
         each.get_attribute("aria-label") for each in page.get_by_role("img").all()

@@ -90,7 +90,7 @@ def test_a_model_with_no_price_is_never_free(run, summary):
     }
     assert list(found["by_check"]) == ["sample", "review"]
     out = run("log.jsonl")[1]
-    assert all(words in out for words in ("over $1.00", "no price", "The cost leaves out new"))
+    assert all(words in out for words in ("over $1.00", " unknown\n", "no known price: new"))
 
 
 def test_a_log_that_cannot_hold_tool_calls_says_so(summary):

@@ -18,7 +18,9 @@ function columns({ bars, ticks, lines = [], root = false, caption }) {
   const readout = h("figcaption", caption);
   const told = (bar) => {
     const parts = bar.parts.filter(([, count]) => count);
-    const said = parts.map(([name, count]) => `${number(count)} ${word("endings", name).toLowerCase()}`);
+    const said = parts.map(
+      ([name, count]) => `${number(count)} ${word("endings", name).toLowerCase()}`,
+    );
     return `${bar.title}: ${said.join(", ") || "none"}`;
   };
   const column = (bar, at) =>
@@ -31,15 +33,21 @@ function columns({ bars, ticks, lines = [], root = false, caption }) {
         bar.parts.map(([name, count]) => count && h(`i.${name}`, { style: { flexGrow: count } })),
       ),
     );
-  const placed = (name, [place, text]) => h(name, { style: { left: share(place) } }, h("span", text));
-  const described = bars.filter((_, at) => totals[at]).map(told).join(". ");
+  const placed = (name, [place, text]) =>
+    h(name, { style: { left: share(place) } }, h("span", text));
+  const described = bars
+    .filter((_, at) => totals[at])
+    .map(told)
+    .join(". ");
   return h(
     "figure.plot",
     readout,
     h(
       "div.area",
       { role: "img", "aria-label": described, onmouseleave: () => fill(readout, caption) },
-      [...levels].map((at) => h("div.level", { style: { bottom: share(height(at)) } }, h("span", number(at)))),
+      [...levels].map((at) =>
+        h("div.level", { style: { bottom: share(height(at)) } }, h("span", number(at))),
+      ),
       bars.map(column),
       lines.map((line) => placed(`div.line.${line[0] > 0.7 ? "late" : ""}`, line)),
       ticks.map((tick) => placed("div.tick", tick)),
@@ -47,11 +55,14 @@ function columns({ bars, ticks, lines = [], root = false, caption }) {
   );
 }
 
-const legend = (endings) => endings.map((name) => h(`span.key.${name}`, h("i.dot"), word("endings", name)));
+const legend = (endings) =>
+  endings.map((name) => h(`span.key.${name}`, h("i.dot"), word("endings", name)));
 
 function timePlot() {
   const { start, width, counts } = report.timeline;
-  const endings = ["stopped", "flagged", "unscored", "passed", "skipped"].filter((name) => counts[name]);
+  const endings = ["stopped", "flagged", "unscored", "passed", "skipped"].filter(
+    (name) => counts[name],
+  );
   const length = counts[endings[0]].length;
   const clock = width < 60 ? { ...CLOCK, second: "2-digit" } : CLOCK;
   const whole = width >= 86400 ? { ...DAY, year: "numeric" } : { ...DAY, ...clock };
@@ -62,7 +73,11 @@ function timePlot() {
   // Over several days, a tick stands in the middle of a bar that starts a day.
   const days = length * width > 2 * 86400;
   const places = [...bars.keys()].filter((at) => !days || (start + at * width) % 86400 === 0);
-  const short = days ? (length * width > 300 * 86400 ? { month: "short", year: "numeric" } : DAY) : clock;
+  const short = days
+    ? length * width > 300 * 86400
+      ? { month: "short", year: "numeric" }
+      : DAY
+    : clock;
   const ticks = places
     .filter((_, at) => at % Math.ceil(places.length / 4) === 0)
     .map((at) => [(at + 0.5) / length, when(start + at * width, short)]);
@@ -87,7 +102,10 @@ function scorePlot(kinds, stepFor, lines) {
     const flagged = sum(kinds.map(over));
     bars.push({
       title: `Scores of ${decimal(steps[from])} to ${decimal(steps[to])}`,
-      parts: [["passed", all - flagged], ["flagged", flagged]],
+      parts: [
+        ["passed", all - flagged],
+        ["flagged", flagged],
+      ],
     });
   }
   const ticks = [0, 25, 50, 75, 100].map((at) => [at / 100, String(steps[at])]);

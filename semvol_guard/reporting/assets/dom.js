@@ -26,7 +26,8 @@ function fill(element, ...children) {
 }
 
 /** The plain words for a key. One that has none, such as an error, is its own. */
-const word = (group, key) => (Object.hasOwn(report.words[group], key) ? report.words[group][key] : key);
+const word = (group, key) =>
+  Object.hasOwn(report.words[group], key) ? report.words[group][key] : key;
 const causeWord = (key, call) => word(call ? "call_causes" : "causes", key);
 const number = (value) => value.toLocaleString("en");
 const counted = (value, noun) => `${number(value)} ${noun}${value === 1 ? "" : "s"}`;
@@ -44,10 +45,15 @@ function percent(part, whole) {
 
 const DAY = { day: "numeric", month: "short" };
 const CLOCK = { hour: "2-digit", minute: "2-digit" };
+// Making a format takes far longer than using it, and the list has a time in each row.
+const timeFormats = {};
 
 /** Times are in UTC, as in the log, so that colleagues in two places see the same. */
-const when = (seconds, parts = { ...DAY, ...CLOCK }) =>
-  new Date(seconds * 1000).toLocaleString("en-GB", { ...parts, timeZone: "UTC" });
+function when(seconds, parts = { ...DAY, ...CLOCK }) {
+  const name = JSON.stringify(parts);
+  timeFormats[name] ??= new Intl.DateTimeFormat("en-GB", { ...parts, timeZone: "UTC" });
+  return timeFormats[name].format(seconds * 1000);
+}
 
 /** One of the report's own sentences, in which backticks mark code. */
 const withCode = (text) => text.split("`").map((part, at) => (at % 2 ? h("code", part) : part));
@@ -55,7 +61,13 @@ const withCode = (text) => text.split("`").map((part, at) => (at % 2 ? h("code",
 const badge = (ending) => h(`span.badge.${ending}`, word("endings", ending));
 
 const chip = (title, count, pressed, onclick) =>
-  h("button", { type: "button", "aria-pressed": pressed, onclick }, title, " ", h("span", number(count)));
+  h(
+    "button",
+    { type: "button", "aria-pressed": pressed, onclick },
+    title,
+    " ",
+    h("span", number(count)),
+  );
 
 /** Marks one of a row of chips, which stay in place so that the focus does. */
 function press(chips, index) {

@@ -39,7 +39,14 @@ function labelOf(id) {
 
 function keep(item, change) {
   const { label, note, random } = labelOf(item.id);
-  const record = { label, note, random: random ?? false, over: filesSay(item.id), saved: false, ...change };
+  const record = {
+    label,
+    note,
+    random: random ?? false,
+    over: filesSay(item.id),
+    saved: false,
+    ...change,
+  };
   own.set(item.id, record);
   withStorage((storage) => storage.setItem(storageKey(item), JSON.stringify(record)));
 }
@@ -82,5 +89,8 @@ function saveLabels() {
   setTimeout(() => URL.revokeObjectURL(href), 60000);
   for (const id of own.keys()) keep(cases.get(id), { saved: true });
   document.dispatchEvent(new Event("labels"));
-  announce(`Downloading ${counted(lines.length, "label")} as labels.jsonl. Send that file to whoever runs the guard.`, 6);
+  announce(
+    `Downloading ${counted(lines.length, "label")} as labels.jsonl. Send that file to whoever runs the guard.`,
+    6,
+  );
 }

@@ -25,8 +25,17 @@ function stateOf(item) {
 
 function textOf(item) {
   if (!searchable.has(item)) {
-    const texts = [item.id, item.question, item.answer, item.served, ...Object.values(item.details)];
-    texts.push(...item.turns.map((turn) => report.texts[turn.text]), ...item.samples.map((each) => each.text));
+    const texts = [
+      item.id,
+      item.question,
+      item.answer,
+      item.served,
+      ...Object.values(item.details),
+    ];
+    texts.push(
+      ...item.turns.map((turn) => report.texts[turn.text]),
+      ...item.samples.map((each) => each.text),
+    );
     searchable.set(item, texts.join("\n").toLowerCase());
   }
   return `${searchable.get(item)}\n${labelOf(item.id).note.toLowerCase()}`;
@@ -39,7 +48,9 @@ function filtered() {
   const rank = (item) => item[order] ?? -Number.MAX_VALUE;
   return groupItems()
     .filter((item) => !cause || item.cause === cause)
-    .filter((item) => !label || (label === "note" ? labelOf(item.id).note : stateOf(item) === label))
+    .filter(
+      (item) => !label || (label === "note" ? labelOf(item.id).note : stateOf(item) === label),
+    )
     .filter((item) => words.every((each) => textOf(item).includes(each)))
     .sort((a, b) => rank(b) - rank(a));
 }
@@ -49,7 +60,12 @@ function rowContent(item) {
   return [
     h("span.asked", { dir: "auto" }, (item.question || item.id).slice(0, 200)),
     h("span.said", { dir: "auto" }, item.answer.slice(0, 200)),
-    h("span.facts", badge(item.ending), item.time && when(item.time), state !== "none" && h(`span.label.${state}`, LABELS[state])),
+    h(
+      "span.facts",
+      badge(item.ending),
+      item.time && when(item.time),
+      state !== "none" && h(`span.label.${state}`, LABELS[state]),
+    ),
   ];
 }
 
@@ -59,9 +75,15 @@ function drawList() {
     select(at);
     setReading(true);
   };
-  const row = (item, at) => h("li", h("button", { type: "button", tabindex: -1, onclick: () => open(at) }, rowContent(item)));
+  const row = (item, at) =>
+    h(
+      "li",
+      h("button", { type: "button", tabindex: -1, onclick: () => open(at) }, rowContent(item)),
+    );
   fill(byId("list"), view.items.map(row));
-  const beyond = cases.size < summary.requests && ` This page holds ${number(cases.size)} of the log’s ${number(summary.requests)} requests.`;
+  const beyond =
+    cases.size < summary.requests &&
+    ` This page holds ${number(cases.size)} of the log’s ${number(summary.requests)} requests.`;
   fill(byId("shown"), `${counted(view.items.length, "case")}.`, beyond);
   select(view.group === "queue" ? Math.min(queueFront(), queue.length - 1) : 0);
 }
@@ -130,15 +152,23 @@ function setReading(reading) {
   byId("cases-view").classList.toggle("reading", reading);
   if (reading) scrollTo(0, 0);
   else rowAt(view.at)?.scrollIntoView({ block: "nearest" });
-  if (!document.activeElement.offsetParent) (reading ? byId("case") : rowAt(view.at))?.focus({ preventScroll: true });
+  if (!document.activeElement.offsetParent)
+    (reading ? byId("case") : rowAt(view.at))?.focus({ preventScroll: true });
 }
 
 function chooseGroup(name, cause = "") {
   view.group = groups.some(([each]) => each === name) ? name : "all";
-  press(byId("groups"), groups.findIndex(([each]) => each === view.group));
+  press(
+    byId("groups"),
+    groups.findIndex(([each]) => each === view.group),
+  );
   byId("cases-view").classList.toggle("queue", view.group === "queue");
   const causes = [...new Set(groupItems().map((item) => item.cause))].filter(Boolean);
-  fill(byId("cause"), h("option", { value: "" }, "Any reason"), causes.map((value) => h("option", { value }, causeWord(value, view.group === "stopped"))));
+  fill(
+    byId("cause"),
+    h("option", { value: "" }, "Any reason"),
+    causes.map((value) => h("option", { value }, causeWord(value, view.group === "stopped"))),
+  );
   byId("cause").value = cause;
   if (view.group === "queue") byId("search").value = "";
   drawList();
@@ -168,14 +198,26 @@ const KEYS = {
 };
 
 function onKey(event) {
-  if (byId("cases-view").hidden || event.ctrlKey || event.metaKey || event.altKey || event.isComposing) return;
+  if (
+    byId("cases-view").hidden ||
+    event.ctrlKey ||
+    event.metaKey ||
+    event.altKey ||
+    event.isComposing
+  )
+    return;
   let act;
   if (event.target.matches("input, textarea, select")) {
     const leaves = event.key === "Escape" || (event.key === "Enter" && !event.shiftKey);
-    act = leaves && !event.target.matches("select") && (() => byId("case").focus({ preventScroll: true }));
+    act =
+      leaves &&
+      !event.target.matches("select") &&
+      (() => byId("case").focus({ preventScroll: true }));
   } else {
     // On a keyboard of another script, a key goes by its place.
-    let key = (/^[ -~]+$/.test(event.key) ? event.key : event.code.replace("Key", "")).toLowerCase();
+    let key = (
+      /^[ -~]+$/.test(event.key) ? event.key : event.code.replace("Key", "")
+    ).toLowerCase();
     if (byId("list").contains(event.target)) key = { arrowdown: "j", arrowup: "k" }[key] ?? key;
     // A key that is held down must not label case after case.
     act = !(event.repeat && "rws".includes(key)) && KEYS[key];
@@ -187,7 +229,10 @@ function onKey(event) {
 }
 
 function setUpReview() {
-  fill(byId("groups"), groups.map(([name, title, items]) => chip(title, items.length, false, () => chooseGroup(name))));
+  fill(
+    byId("groups"),
+    groups.map(([name, title, items]) => chip(title, items.length, false, () => chooseGroup(name))),
+  );
   byId("search").oninput = () => (view.group === "queue" ? chooseGroup("all") : drawList());
   for (const id of ["cause", "labelled", "order"]) byId(id).onchange = drawList;
   for (const button of byId("judge").querySelectorAll("[data-label]")) {

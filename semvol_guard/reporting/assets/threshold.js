@@ -38,7 +38,12 @@ function effectTile(title, tone, count, missing) {
   if (!whole) return tile(title, "–", missing, tone);
   const likely = missing && h("span", `Likely ${likelyRange(part, whole).join("–")}%`);
   const logged = loggedWhole && h("span", `As logged: ${percent(loggedPart, loggedWhole)}`);
-  return tile(title, percent(part, whole), [`${number(part)} of ${number(whole)}`, likely, logged], tone);
+  return tile(
+    title,
+    percent(part, whole),
+    [`${number(part)} of ${number(whole)}`, likely, logged],
+    tone,
+  );
 }
 
 function dotRow(answers, label, threshold) {
@@ -50,7 +55,11 @@ function dotRow(answers, label, threshold) {
     }),
   );
   const line = h("u", { style: { left: share(placeOf(threshold)) } });
-  return h(`div.dots.${label}`, h("p", `Labelled ${label} (${number(all.length)})`), h("div", { "aria-hidden": true }, line, dots));
+  return h(
+    `div.dots.${label}`,
+    h("p", `Labelled ${label} (${number(all.length)})`),
+    h("div", { "aria-hidden": true }, line, dots),
+  );
 }
 
 function drawThreshold() {
@@ -73,18 +82,40 @@ function drawThreshold() {
     sum(kinds.map((kind) => kind.answers)),
   ];
   fill(byId("level"), decimal(threshold));
-  byId("slider").setAttribute("aria-valuetext", `${decimal(threshold)}, flags ${percent(...flagged(false))}`);
-  fill(byId("spread"), scorePlot(kinds, () => at, [[placeOf(threshold), ""]]));
-  fill(byId("dots"), answers.length && ["wrong", "right"].map((label) => dotRow(answers, label, threshold)));
+  byId("slider").setAttribute(
+    "aria-valuetext",
+    `${decimal(threshold)}, flags ${percent(...flagged(false))}`,
+  );
+  fill(
+    byId("spread"),
+    scorePlot(kinds, () => at, [[placeOf(threshold), ""]]),
+  );
+  fill(
+    byId("dots"),
+    answers.length && ["wrong", "right"].map((label) => dotRow(answers, label, threshold)),
+  );
   fill(
     byId("effects"),
     effectTile("Answers flagged", "flagged", flagged),
-    effectTile("Wrong answers caught", "wrong", flaggedOf("wrong"), "No answer is labelled wrong yet."),
-    effectTile("Right answers flagged needlessly", "right", flaggedOf("right"), "No answer is labelled right yet."),
+    effectTile(
+      "Wrong answers caught",
+      "wrong",
+      flaggedOf("wrong"),
+      "No answer is labelled wrong yet.",
+    ),
+    effectTile(
+      "Right answers flagged needlessly",
+      "right",
+      flaggedOf("right"),
+      "No answer is labelled right yet.",
+    ),
     effectTile("Wrong among those passed", "passed", wrongOfPassed, "No labelled answer passes."),
   );
   byId("picked").hidden = !picked;
-  fill(byId("picked").lastChild, `Leave out the ${counted(picked, "label")} given outside the random queue. Cases that were picked out can skew these figures.`);
+  fill(
+    byId("picked").lastChild,
+    `Leave out the ${counted(picked, "label")} given outside the random queue. Cases that were picked out can skew these figures.`,
+  );
 }
 
 function resetThreshold() {
@@ -96,19 +127,32 @@ function resetThreshold() {
 
 function setUpThreshold() {
   // A name with more than these characters in it would need quoting, which shells do differently.
-  const logs = report.logs.every((name) => /^\w[\w.-]*$/.test(name)) ? report.logs.join(" ") : "LOG";
-  fill(byId("command"), `semvol-guard calibrate ${logs} --labels labels.jsonl --out calibration.json`);
+  const logs = report.logs.every((name) => /^\w[\w.-]*$/.test(name))
+    ? report.logs.join(" ")
+    : "LOG";
+  fill(
+    byId("command"),
+    `semvol-guard calibrate ${logs} --labels labels.jsonl --out calibration.json`,
+  );
   byId("tuner").hidden = !report.scores;
   byId("no-scores").hidden = Boolean(report.scores);
   if (!report.scores) return;
-  const kinds = Object.entries(report.scores.kinds).map(([name, kind]) => [name, `Against ${word("against", name)}`, kind.answers]);
+  const kinds = Object.entries(report.scores.kinds).map(([name, kind]) => [
+    name,
+    `Against ${word("against", name)}`,
+    kind.answers,
+  ]);
   const choices = [["all", "All answers", sum(kinds.map((kind) => kind[2]))], ...kinds];
   const choose = (name, at) => {
     tunedKind = name;
     press(byId("kinds"), at);
     resetThreshold();
   };
-  fill(byId("kinds"), kinds.length > 1 && choices.map(([name, title, count], at) => chip(title, count, !at, () => choose(name, at))));
+  fill(
+    byId("kinds"),
+    kinds.length > 1 &&
+      choices.map(([name, title, count], at) => chip(title, count, !at, () => choose(name, at))),
+  );
   byId("slider").oninput = byId("fair").onchange = drawThreshold;
   byId("reset").onclick = resetThreshold;
   resetThreshold();
