@@ -57,8 +57,8 @@ def command(
     emit(json.dumps(figures, indent=2) if as_json else printable(as_text(figures)))
     if out:
         tell(
-            f"Wrote {out}, which shows {page.cases:,} of the {figures['requests']:,} requests in "
-            "full. It holds your users' words, so share it with care."
+            f"Wrote {out}, with {page.cases:,} of {figures['requests']:,} requests as cases. "
+            "It holds your users' words, so share it with care."
         )
 
 

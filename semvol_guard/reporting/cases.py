@@ -40,7 +40,8 @@ def as_case(entry: Entry, texts: dict[str, int]) -> dict[str, Any]:
         "call": entry.is_call,
         "shadow": entry.shadow,
         "question": _clipped(entry.question),
-        "answer": _clipped(entry.answer),
+        # The answer of a call that was not checked is only the text that came with it.
+        "answer": _clipped(entry.answer if score else _with_calls(entry.answer, fields)),
         "turns": [
             {"role": role[:40], "text": texts.setdefault(_clipped(text), len(texts))}
             for role, text in _turns(entry)
@@ -81,7 +82,7 @@ def _turns(entry: Entry) -> list[tuple[str, str]]:
 
 
 def _with_calls(text: str, message: Mapping[str, Any]) -> str:
-    calls = message.get("tool_calls")
+    calls = values.in_cell(message.get("tool_calls"))
     lines = [
         f"Calls {call.get('name')}({json.dumps(call.get('arguments'), ensure_ascii=False)})"
         for call in (calls if isinstance(calls, list) else ())

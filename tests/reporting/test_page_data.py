@@ -70,6 +70,11 @@ def test_a_huge_text_is_cut_and_a_repeated_prompt_is_kept_once(data):
     assert found["texts"] == [context[0]["content"], "How long do I have?"]
 
 
+def test_a_call_that_was_not_checked_is_spelt_out():
+    case = as_case(entry(call("a", None, route="skip", answer="One moment.")), {})
+    assert case["answer"] == 'One moment.\nCalls refund({"order": 7})'
+
+
 @given(st.text(), st.text(min_size=1), st.text())
 def test_a_span_marks_the_same_words_in_javascript(before, words, after):
     disputed = Dispute(words, (len(before), len(before + words)))

@@ -190,7 +190,7 @@ def test_bad_input_gets_a_clear_error(run, rows, line, message):
 
 def test_the_page_is_private_and_a_failed_run_leaves_it_alone(run):
     err = run("--out page.html", ROWS)[2]
-    assert "shows 10 of the 10 requests in full. It holds your users' words" in err
+    assert "with 10 of 10 requests as cases. It holds your users' words" in err
     page = Path("page.html")
     before = page.read_bytes()
     assert page.stat().st_mode & 0o777 == 0o600
