@@ -7,7 +7,7 @@ import json
 import logging
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -124,18 +124,19 @@ class Labels:
 
 
 def id_of(row: Row) -> str:
-    """The id by which label files name a row."""
-    return row_id(row.extra.get("id"), row.question, row.answer, row.context)
-
-
-def row_id(own: Any, question: str, answer: str, context: str | Sequence[Mapping[str, Any]]) -> str:
     """A row's own id. One with none, as in older logs, is named by what was asked and answered."""
-    if not is_blank(own):
-        return _as_id(own)
+    if not is_blank(own := row.extra.get("id")):
+        return plain_id(own)
+    context = row.context
     seen = [context] if isinstance(context, str) else [each["content"] for each in context]
     # Line ends and outer spaces are what a spreadsheet changes.
-    texts = [" ".join(text.split()) for text in (question, answer, *filter(None, seen))]
+    texts = [" ".join(text.split()) for text in (row.question, row.answer, *filter(None, seen))]
     return "row-" + hashlib.sha256(json.dumps(texts).encode()).hexdigest()[:20]
+
+
+def plain_id(value: Any) -> str:
+    """An id as a text. A data frame with a gap in it makes 7.0 of 7."""
+    return re.sub(r"^(\d+)\.0$", r"\1", as_text(value).strip())
 
 
 class _LabelColumns(Columns):
@@ -160,7 +161,7 @@ def _read(path: str | os.PathLike[str]) -> Iterator[tuple[str, Label]]:
                 "A label needs the id of its row in the log."
             )
         _check_version(fields.get("version"), where)
-        yield _as_id(cells["id"]), _label(cells, chosen.get("label", ""), source, where)
+        yield plain_id(cells["id"]), _label(cells, chosen.get("label", ""), source, where)
     if not columns.candidates("label", names):
         raise InputError(
             f"{source} has no labels (it has: {listed(names)}). A label file needs the columns "
@@ -211,11 +212,6 @@ def _check_version(version: Any, where: str) -> None:
             f"{where}: these labels have format version {version}, and this release reads up to "
             f"{VERSION}. Upgrade semvol-guard."
         )
-
-
-def _as_id(value: Any) -> str:
-    # A data frame with a gap in it makes 7.0 of 7.
-    return re.sub(r"^(\d+)\.0$", r"\1", as_text(value).strip())
 
 
 def _votes(label: Label) -> str:

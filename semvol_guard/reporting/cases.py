@@ -12,7 +12,7 @@ from typing import Any
 
 from semvol_guard.files import values
 from semvol_guard.reporting.causes import action_of, cause_of
-from semvol_guard.reporting.log import Entry, context_of
+from semvol_guard.reporting.log import Entry
 from semvol_guard.scoring.result import Dispute
 from semvol_guard.scoring.review.parsing import read_review
 from semvol_guard.scoring.review.quotes import Quotable
@@ -70,12 +70,14 @@ def as_case(entry: Entry, texts: dict[str, int]) -> dict[str, Any]:
 
 def _turns(entry: Entry) -> list[tuple[str, str]]:
     """The conversation, with the question in its place."""
-    context = context_of(entry.fields)
-    if isinstance(context, str):
-        turns = [("system", context)] * bool(context)
-    else:
-        pairs = zip(context, values.in_cell(entry.fields["context"]), strict=True)
-        turns = [(turn["role"], _with_calls(turn["content"], stored)) for turn, stored in pairs]
+    stored = values.in_cell(entry.fields.get("context"))
+    turns = []
+    with suppress(ValueError):  # a user's own column of this name may hold anything
+        if messages := values.as_messages(stored):
+            pairs = zip(messages, stored, strict=True)
+            turns = [(each["role"], _with_calls(each["content"], whole)) for each, whole in pairs]
+        elif passage := values.as_passage(stored):
+            turns = [("system", passage)]
     if entry.question and not any(role == "user" and entry.question in t for role, t in turns):
         turns.append(("user", entry.question))
     return turns

@@ -19,7 +19,7 @@ from semvol_guard.core.usage import Spending
 from semvol_guard.core.verdict import Verdict
 from semvol_guard.files import rows, values
 from semvol_guard.files.columns import ROWS, Columns, listed
-from semvol_guard.files.labels import Label, Labels, row_id
+from semvol_guard.files.labels import Label, Labels, id_of, plain_id
 from semvol_guard.files.records import read_records
 from semvol_guard.files.unpacking import source_name
 from semvol_guard.scoring.result import Score
@@ -86,10 +86,11 @@ def read_log(paths: Iterable[str | os.PathLike[str]], labels: Labels) -> Iterato
     names, repeats, entry = [], 0, None
     for path in paths:
         names.append(source_name(path))
-        for _, where, fields in read_records(path, Columns(ROWS)):
+        columns = Columns(ROWS)
+        for line, where, fields in read_records(path, columns):
             if values.is_blank(fields.get("answer")) and _nested(fields, "rewrites"):
                 continue  # the second row of a request whose question was checked
-            entry = _entry(fields, where, labels)
+            entry = _entry(_with_id(fields, line, where, columns), where, labels)
             if entry.verdict and entry.id in seen:
                 repeats += 1
                 continue
@@ -101,11 +102,13 @@ def read_log(paths: Iterable[str | os.PathLike[str]], labels: Labels) -> Iterato
         logger.warning("Rows that repeat an earlier row's id are left out: %s.", f"{repeats:,}")
 
 
-def context_of(fields: Mapping[str, Any]) -> str | list[dict[str, str]]:
-    """What the model saw besides the question, as `read_rows` gives it."""
-    with suppress(ValueError):
-        return values.as_messages(fields.get("context")) or values.as_passage(fields.get("context"))
-    return ""
+def _with_id(fields: dict[str, Any], line: int, where: str, columns: Columns) -> dict[str, Any]:
+    """A row with no id is read just as `calibrate` reads it, so that both make the same id."""
+    if not values.is_blank(fields.get("id")):
+        return fields
+    row = rows._parse(dict(fields), line, where, columns)
+    parts = ("question", "answer", "samples", "context", "label")
+    return fields | {name: getattr(row, name) for name in parts} | {"id": id_of(row)}
 
 
 def _entry(fields: dict[str, Any], where: str, labels: Labels) -> Entry:
@@ -127,11 +130,7 @@ def _entry(fields: dict[str, Any], where: str, labels: Labels) -> Entry:
         time = _time(fields.get("time")) if verdict else None
     except (TypeError, ValueError) as error:
         raise InputError(f"{where}: {_damage(error)}") from error
-    if values.is_blank(own := fields.get("id")):
-        asked, earlier = values.as_question(question)
-        name = row_id(None, asked, answer, context_of(fields) or earlier)
-    else:
-        name = row_id(own, question, answer, "")
+    name = plain_id(fields["id"])
     label = _label(labels.find(name), fields)
     return Entry(name, question, answer, time, verdict, spent, label, fields)
 

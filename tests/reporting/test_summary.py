@@ -116,7 +116,7 @@ def test_older_logs_open_and_say_what_they_lack(summary, tmp_path):
     ["Why?", [{"role": "system", "content": "Be brief."}, {"role": "user", "content": "Why?"}]],
 )
 def test_an_older_row_has_the_id_that_calibrate_gives_it(summary, question, context):
-    old = {"question": question, "answer": 42, "samples": ["41"], "context": context}
+    old = {"prompt": question, "response": 42, "samples": ["41"], "passages": context}
     Path("l.csv").write_text(f"id,label\n{id_of(next(read_rows([old])))},wrong\n")
     assert summary([old], "--labels l.csv")["labels"]["wrong"] == 1
 
