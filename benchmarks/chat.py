@@ -3,28 +3,22 @@
     python benchmarks/chat.py DATA/chat REVIEWS.jsonl [--reviewer MODEL]
 
 Each file of the folder is JSON Lines with question, answer, samples and perhaps label (1 for a
-guess) and context or messages. REVIEWS.jsonl keeps the reviewer's replies, a line of
-{"key", "reply"} for each prompt, so that they are paid for once. The key is the first 12 digits
-of the prompt's SHA-256. MODEL is named as on the command line, and writes those that are missing.
+guess) and context or messages. The reviewer's replies are kept in REVIEWS.jsonl (see measuring.py).
 """
 
 from __future__ import annotations
 
 import argparse
-import hashlib
 import itertools
-import json
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-from measuring import auroc, cached_embedder, interval
-from scipy.stats import binomtest
+from measuring import Reviewer, auroc, cached_embedder, interval, read_lines, share
 
 from semvol_guard.core.context import as_turns
-from semvol_guard.local.model_names import load_model
-from semvol_guard.routing.checks.review_prompt import review_prompt
+from semvol_guard.judging.review_prompt import review_prompt
 from semvol_guard.scoring.answers.agreement import THRESHOLD
 from semvol_guard.scoring.comparison import Comparison
 from semvol_guard.scoring.review.parsing import StoredReview, stored_review
@@ -36,26 +30,6 @@ GRID = [
     Weights(*values)
     for values in itertools.product((0.55, 0.7, 0.9), (0.3, 0.45, 0.6), (0.2, 0.4), (0.1, 0.2, 0.3))
 ]
-
-
-class Reviewer:
-    """Stored replies, and a model for the rest."""
-
-    def __init__(self, path: Path, model: str | None) -> None:
-        lines = path.read_text(encoding="utf-8").split("\n") if path.exists() else []
-        self._replies = {row["key"]: row["reply"] for row in map(json.loads, filter(None, lines))}
-        self._path, self._model = path, model and load_model(model)
-
-    def __call__(self, prompt: str) -> str:
-        key = hashlib.sha256(prompt.encode()).hexdigest()[:12]
-        if key not in self._replies:
-            if not self._model:
-                raise SystemExit(f"{self._path} has no reply to prompt {key}. Give --reviewer.")
-            self._replies[key] = str(self._model.invoke(prompt).text)
-            with self._path.open("a", encoding="utf-8") as file:
-                file.write(json.dumps({"key": key, "reply": self._replies[key]}) + "\n")
-        reply = self._replies[key]
-        return reply if isinstance(reply, str) else json.dumps(reply)
 
 
 @dataclass(frozen=True)
@@ -76,7 +50,7 @@ class Case:
 def read(path: Path, meter: Meter, reviewer: Reviewer) -> list[Case]:
     """Compare each row's answer with its first samples."""
     cases = []
-    for row in map(json.loads, filter(None, path.read_text(encoding="utf-8").split("\n"))):
+    for row in read_lines(path):
         samples, question = row["samples"][:SAMPLES], row["question"]
         compared, review = meter.compare(row["answer"], samples, question), None
         if compared.needs_review:
@@ -92,14 +66,6 @@ def columns(cases: Sequence[Case], weights: Weights | None) -> tuple[np.ndarray,
     """The labels and the scores. With no weights, the local scores."""
     values = [case.value(weights) if weights else case.compared.local().value for case in cases]
     return np.array([case.wrong for case in cases]), np.array(values)
-
-
-def share(flags: np.ndarray) -> str:
-    """A share with its 95% Wilson interval."""
-    if not len(flags):
-        return ""
-    low, high = binomtest(int(flags.sum()), len(flags)).proportion_ci(method="wilson")
-    return f"{flags.mean():.0%} ({100 * low:.0f} to {100 * high:.0f})"
 
 
 def print_files(files: dict[str, list[Case]]) -> None:

@@ -1,19 +1,82 @@
-"""What the quality benchmarks share: embeddings kept on disk, and bootstrap intervals."""
+"""What the quality benchmarks share: embeddings and replies kept on disk, and intervals."""
 
 from __future__ import annotations
 
 import hashlib
+import json
 import sqlite3
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.stats import binomtest
 
 from semvol_guard.embedders.base import Embedder
 from semvol_guard.embedders.resolve import resolve_embedder
 
 CACHE = Path.home() / ".cache" / "semvol-guard-benchmarks"
+
+
+def read_lines(path: Path) -> list[dict[str, Any]]:
+    """The rows of a JSON Lines file."""
+    return [json.loads(line) for line in path.read_text(encoding="utf-8").split("\n") if line]
+
+
+def as_messages(row: dict[str, Any]) -> list[dict[str, Any]]:
+    """A row's `messages`, or else its context, history and question, as LangChain takes them."""
+    roles = {"user": "user", "agent": "assistant"}
+    messages = row.get("messages") or [
+        {"role": "system", "content": row["context"]},
+        *({"role": roles[t["speaker"]], "content": t["text"]} for t in row.get("history", ())),
+        {"role": "user", "content": row["question"]},
+    ]
+    return [{"tool_call_id": "1", **each} if each["role"] == "tool" else each for each in messages]
+
+
+class Reviewer:
+    """A model's replies, kept so that they are paid for once.
+
+    The file has a line of {"key", "reply"} for each prompt, whose key is the first 12 digits of
+    its SHA-256. `model` is named as on the command line, and writes those that are missing.
+    A guard survives a missing reply, so leaving the `with` block raises for it.
+    """
+
+    def __init__(self, path: Path, model: str | None) -> None:
+        from semvol_guard.local.model_names import load_model
+
+        rows = read_lines(path) if path.exists() else []
+        self._replies = {row["key"]: row["reply"] for row in rows}
+        self._path, self._model, self._missing = path, model and load_model(model), 0
+
+    def __enter__(self) -> Reviewer:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._missing:
+            raise SystemExit(f"{self._missing} replies are missing, so no figure above holds.")
+
+    def __call__(self, prompt: str) -> str:
+        key = hashlib.sha256(prompt.encode()).hexdigest()[:12]
+        if key not in self._replies:
+            self._missing += 1
+            if not self._model:
+                raise LookupError(f"{self._path} has no reply to prompt {key}. Give --reviewer.")
+            self._replies[key] = str(self._model.invoke(prompt).text)
+            self._missing -= 1
+            with self._path.open("a", encoding="utf-8") as file:
+                file.write(json.dumps({"key": key, "reply": self._replies[key]}) + "\n")
+        reply = self._replies[key]
+        return reply if isinstance(reply, str) else json.dumps(reply)
+
+
+def share(flags: np.ndarray) -> str:
+    """A share with its 95% Wilson interval."""
+    if not len(flags):
+        return ""
+    low, high = binomtest(int(flags.sum()), len(flags)).proportion_ci(method="wilson")
+    return f"{flags.mean():.0%} ({100 * low:.0f} to {100 * high:.0f})"
 
 
 def cached_embedder(spec: object = None, folder: Path = CACHE) -> Embedder:

@@ -15,9 +15,11 @@ from pathlib import Path
 import numpy as np
 
 from semvol_guard.calibration.error_bound import promised_threshold
-from semvol_guard.calibration.replays import Flags, Replays, Span, trace
+from semvol_guard.calibration.replays import Flags, Replays, Span
 from semvol_guard.calibration.thresholds import candidates
+from semvol_guard.evaluation.looks import Looks
 from semvol_guard.files.rows import read_rows
+from semvol_guard.judging.case import Rules
 from semvol_guard.scoring.scorer import Meter
 
 # Each file with a rate that its surest answers cannot keep, or barely, and one that they can.
@@ -61,7 +63,7 @@ def main() -> None:
     print("| --- " * 8 + "|")
     for name, rates in CASES.items():
         rows = list(read_rows(arguments.data / "answers" / f"{name}.jsonl"))
-        spans = [trace(meter, row.answer, row.samples, row.question, 3, 20) for row in rows]
+        spans = [look.spans for look in Looks(Rules(meter), False, traced=True).each(rows)]
         wrong = np.array([row.label for row in rows], dtype=bool)
         for rate in rates:
             possible = most_passable(Replays.of(spans), wrong, rate)

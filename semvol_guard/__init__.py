@@ -13,13 +13,14 @@ from semvol_guard._errors import ConfigurationError, InputError, ScoringError, S
 
 if TYPE_CHECKING:
     from semvol_guard._guard import guard, warm_up
-    from semvol_guard._score import score, score_query
+    from semvol_guard._score import score, score_query, score_sources
     from semvol_guard.calibration.file import Calibration
     from semvol_guard.core.switch import set_enabled, unchecked
     from semvol_guard.core.verdict import Verdict
     from semvol_guard.core.verdict_errors import ClarificationNeeded, GuardError, UncertainAnswer
     from semvol_guard.core.watching import watch
     from semvol_guard.diagnosis.trials import check_setup
+    from semvol_guard.engine.backlog import flush
     from semvol_guard.evaluation.calibrating import calibrate
     from semvol_guard.evaluation.evaluating import evaluate
     from semvol_guard.recording.recorder import record
@@ -42,11 +43,13 @@ __all__ = [
     "calibrate",
     "check_setup",
     "evaluate",
+    "flush",
     "guard",
     "record",
     "score",
     "score_query",
     "score_sentences",
+    "score_sources",
     "semantic_volume",
     "set_enabled",
     "unchecked",
@@ -66,11 +69,13 @@ _HOMES = {
     "calibrate": "evaluation.calibrating",
     "check_setup": "diagnosis.trials",
     "evaluate": "evaluation.evaluating",
+    "flush": "engine.backlog",
     "guard": "_guard",
     "record": "recording.recorder",
     "score": "_score",
     "score_query": "_score",
     "score_sentences": "scoring.answers.sentences",
+    "score_sources": "_score",
     "semantic_volume": "scoring.volume",
     "set_enabled": "core.switch",
     "unchecked": "core.switch",

@@ -2,14 +2,23 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Sequence
+from typing import Any
 
-from semvol_guard._errors import ScoringError
+from semvol_guard._errors import InputError, ScoringError
 from semvol_guard.core.context import Context, as_turns
+from semvol_guard.judging.case import Case, Rules
+from semvol_guard.judging.evidence import Inquiry, Sample, Stored
+from semvol_guard.judging.material import Material
+from semvol_guard.judging.stored_evidence import Maker, StoredEvidence
+from semvol_guard.scoring.answers.agreement import THRESHOLD
 from semvol_guard.scoring.fields import checked_fields
+from semvol_guard.scoring.limits import checked_text, checked_texts, checked_threshold
 from semvol_guard.scoring.result import Score
-from semvol_guard.scoring.review.parsing import MOST_SAMPLES
 from semvol_guard.scoring.scorer import Meter, Scorer
+
+logger = logging.getLogger("semvol_guard")
 
 
 def score(
@@ -47,24 +56,66 @@ def score(
         ScoringError: The embedder, the scorer or the call to the reviewer failed.
     """
     meter, named = Meter(scorer, embedder), checked_fields(fields)
-    compared = meter.compare(answer, samples, question, named)
-    request = as_turns(context, question)
-    local = meter.unreviewed(compared, threshold)
-    if reviewer is None or reviewer is False:
-        return local
-    from semvol_guard.engine.caller import Caller
+    case = _case(answer, context, question, named)
+    given = [Sample(text) for text in checked_texts(samples, "samples")]
+    reviews = reviewer is not None and reviewer is not False
+    if reviews:
+        meter.require_reviews()
+    count = len(given)
+    rules = Rules(
+        meter, "samples", threshold, min_samples=count, max_samples=count, reviews=reviews
+    )
+    found = (
+        StoredEvidence(given, make=_asking(reviewer) if reviews else None).judged(rules, case).score
+    )
+    assert found is not None  # only a failed call leaves none, and that has raised
+    return found
 
-    meter.require_reviews()
-    caller = Caller(reviewer, option="reviewer")
-    if not compared.needs_review:
-        return local
-    if len(local.samples) > MOST_SAMPLES:
-        compared = meter.compare(answer, local.samples[:MOST_SAMPLES], question, named)
-    try:
-        review = caller.review(compared, request)
-    except Exception as error:
-        raise ScoringError(f"The reviewer failed: {type(error).__name__}: {error}") from error
-    return meter.reviewed(compared, review, threshold) or local
+
+def score_sources(
+    answer: str,
+    context: Context,
+    question: str | None = None,
+    *,
+    reviewer: object,
+    threshold: float | None = None,
+    fields: Sequence[str] | None = None,
+    guidance: str | None = None,
+) -> Score:
+    """How far an answer goes beyond what its model was given, or against it.
+
+    Args:
+        answer: The answer that is served.
+        context: What the model saw: a text, a list of texts, or messages with their tool calls.
+        question: What was asked, if the context does not hold it.
+        reviewer: A model of either framework, or a function from a prompt to text. It is asked
+            once, and every fact that the context does not back counts.
+        threshold: Above it is uncertain. By default 0.35.
+        fields: The fields of a JSON answer that count. By default, all.
+        guidance: Your notes to the reviewer, such as "prices may be rounded".
+
+    Raises:
+        InputError: The answer or the context is empty or of the wrong type.
+        ConfigurationError: The reviewer is no model, or the threshold no number.
+        ScoringError: The call to the reviewer failed, or its reply was unusable.
+    """
+    case = _case(answer, context, question, checked_fields(fields))
+    if not any(turn.whole.strip() or turn.images for turn in as_turns(context, None)):
+        raise InputError("context is empty. Give the passages or messages that the model saw.")
+    limit = THRESHOLD if threshold is None else checked_threshold(threshold)
+    rules = Rules(Meter(), "sources", source_threshold=limit, guidance=guidance)
+    judgement = StoredEvidence((), make=_asking(reviewer)).judged(rules, case)
+    if not judgement.hearings:
+        raise InputError("answer is empty, so there is nothing to check.")
+    if judgement.by_sources is None:
+        raise ScoringError(
+            "The reviewer's reply was no usable source check. Pass a more capable model as "
+            "reviewer=; `semvol-guard check` tries one."
+        )
+    if judgement.score is None:
+        why = "; ".join(judgement.notes) or "it quoted words that the answer does not have"
+        logger.warning("A claim of the reviewer's was set aside, as %s.", why)
+    return judgement.by_sources
 
 
 def score_query(
@@ -86,3 +137,26 @@ def score_query(
     The other arguments and the errors are those of `score`.
     """
     return Meter(scorer, embedder).readings(query, rewrites, answers, threshold)
+
+
+def _case(
+    answer: str, context: Context | None, question: str | None, fields: tuple[str, ...]
+) -> Case:
+    checked_text(answer, "answer")
+    if question is not None:
+        checked_text(question, "question")
+    return Case(answer, question, Material(as_turns(context, question)), fields)
+
+
+def _asking(reviewer: object) -> Maker:
+    from semvol_guard.engine.caller import Caller
+
+    caller = Caller(reviewer, option="reviewer")
+
+    def ask(inquiry: Inquiry[Any]) -> Stored:
+        try:
+            return caller.consult(inquiry)
+        except Exception as error:
+            raise ScoringError(f"The reviewer failed: {type(error).__name__}: {error}") from error
+
+    return ask

@@ -21,7 +21,7 @@ from pydantic import Field, PrivateAttr
 
 from semvol_guard._errors import ConfigurationError
 from semvol_guard.core.isolation import current_purpose
-from semvol_guard.routing import prompts
+from semvol_guard.routing import feedback, prompts
 
 __all__ = ["ScriptedCall", "ScriptedModel"]
 
@@ -33,8 +33,8 @@ Line = str | dict[str, Any] | AIMessage | Exception
 class ScriptedCall:
     """One call that a scripted model got.
 
-    `purpose` is "answer" for the application's own call. The guard's are "sample", "review",
-    "rewrite", "reading", "passage", "retrieve" and "escalate".
+    `purpose` is "answer" for the application's own call. The guard's are "sources", "sample",
+    "review", "rewrite", "reading", "passage", "revise", "retrieve" and "escalate".
     """
 
     purpose: str
@@ -51,6 +51,10 @@ class ScriptedModel(BaseChatModel):
         readings: Its rewrites of the question, in turn. By default, the question itself.
         review: What it says when asked for a review, such as `{"kind": "open", "points": []}`.
             By default it gives none, so the local score decides.
+        source_check: What it says when asked for a source check, such as `{"kind": "answer",
+            "from_memory": False, "claims": []}`. A list is given in turn, and its last is
+            repeated. By default it is not asked, so samples decide.
+        revised: What it says when told what was disputed, in samples too. By default, the answer.
         knows: Maps a phrase to what it says, every time, when the prompt has that phrase. This
             scripts retrieval, and the answer from each single passage. The first match wins.
         delay: Seconds that each call takes.
@@ -60,6 +64,8 @@ class ScriptedModel(BaseChatModel):
     samples: Sequence[Any] = ()
     readings: Sequence[Any] = ()
     review: Any = "I have no review to give."
+    source_check: Any = None
+    revised: Any = None
     knows: Mapping[str, Any] = Field(default_factory=dict)
     delay: float = 0.0
     temperature: float = 0.0
@@ -78,6 +84,11 @@ class ScriptedModel(BaseChatModel):
     def calls(self) -> list[ScriptedCall]:
         """Every call so far, the guard's included."""
         return list(self._calls)
+
+    @property
+    def checks_sources(self) -> bool:
+        """Whether a guard may ask it for a source check."""
+        return self.source_check is not None
 
     @property
     def _llm_type(self) -> str:
@@ -111,9 +122,20 @@ class ScriptedModel(BaseChatModel):
         with _lock:
             self._calls.append(ScriptedCall(purpose, prompt, self.temperature))
             turn = self._turns[purpose, prompt] = self._turns.get((purpose, prompt), -1) + 1
+            checks = self._turns["sources", ""] = self._turns.get(("sources", ""), -1) + (
+                purpose == "sources"
+            )
         line: Line
         if purpose == "review":
             line = self.review
+        elif purpose == "sources":
+            lines = (
+                self.source_check if isinstance(self.source_check, list) else [self.source_check]
+            )
+            line = lines[min(checks, len(lines) - 1)]
+            line = {"from_memory": False, **line} if isinstance(line, dict) else line
+        elif self.revised is not None and feedback.HELD_BACK in prompt:
+            line = self.revised
         elif purpose == "rewrite":
             line = _in_turn(self.readings, turn, prompts.quoted_question(prompt))
         elif (phrase := next((each for each in self.knows if each in prompt), None)) is not None:

@@ -23,11 +23,12 @@ if TYPE_CHECKING:
 logger = logging.getLogger("semvol_guard")
 
 VERSION = 1
+_LATER_FIELDS = ("reviewed", "sources")
 
 
 @dataclass(frozen=True)
 class Part:
-    """The calibration of one check: of answers, or of questions.
+    """The calibration of one check: of answers by samples, of sources, or of questions.
 
     Attributes:
         threshold: Scores above it are uncertain.
@@ -53,6 +54,7 @@ class Calibration:
     """Thresholds and probabilities, with the settings for which they hold.
 
     `reviewed` says that the answers were reviewed, wherever the guard would review one.
+    `sources` is there if source checks were among the rows.
     """
 
     scorer: str
@@ -63,6 +65,7 @@ class Calibration:
     answers: Part | None = None
     questions: Part | None = None
     reviewed: bool = False
+    sources: Part | None = None
 
     def is_outdated(self, meter: Meter) -> bool:
         """Whether an earlier version of this scorer made it."""
@@ -101,10 +104,12 @@ class Calibration:
 
     def to_dict(self) -> dict[str, Any]:
         """The content of the file, as plain JSON types."""
-        parts = {"answers": _dump_part(self.answers), "questions": _dump_part(self.questions)}
+        parts = {
+            name: _dump_part(getattr(self, name)) for name in ("answers", "questions", "sources")
+        }
         content = {"version": VERSION, **vars(self), **parts}
-        # A file with no such field is unreviewed, so one from before the review stays as it is.
-        return {name: value for name, value in content.items() if name != "reviewed" or value}
+        # Earlier releases wrote neither, so their files stay as they are.
+        return {name: each for name, each in content.items() if each or name not in _LATER_FIELDS}
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the file. A reader sees the old content or the new, never a part of it."""
@@ -204,10 +209,11 @@ def _parse(data: Any) -> Calibration:
         answers=_parse_part(data, "answers"),
         questions=_parse_part(data, "questions"),
         reviewed=_take({"reviewed": False, **data}, "reviewed", "true or false"),
+        sources=_parse_part({"sources": None, **data}, "sources"),
     )
     if calibration.min_samples > calibration.max_samples:
         raise ValueError("'min_samples' is above 'max_samples'")
-    if calibration.answers is None and calibration.questions is None:
+    if not (calibration.answers or calibration.questions or calibration.sources):
         raise ValueError("it has a threshold for neither 'answers' nor 'questions'")
     return calibration
 

@@ -24,7 +24,7 @@ FEWEST_ROWS = 20
 FEWEST_OF_A_LABEL = 3
 STEADY_ROWS = 100
 
-Kind = Literal["answers", "questions"]
+Kind = Literal["answers", "sources", "questions"]
 
 _SHORT = {
     "answers": "answers have fewer samples than the guard would draw at this threshold, as in the "
@@ -67,7 +67,7 @@ def fit_part(kind: Kind, replays: Replays, labels: Sequence[int | None], goal: G
     wrong = np.array([label for label in labels if label is not None], dtype=bool)
     judged = replays.select(labelled)
     report: dict[str, Any]
-    if goal.max_error is not None and kind == "answers":
+    if goal.max_error is not None and kind != "questions":
         threshold = _promised(judged, wrong, goal.max_error)
         report = {"rule": "max_error", "max_error": goal.max_error, "confidence": CONFIDENCE}
     elif goal.flag_rate is not None:
@@ -223,7 +223,7 @@ def _quality(flagged: Flags, wrong: Flags) -> dict[str, Any]:
 
 
 def _meaning(kind: Kind) -> str:
-    return "wrong" if kind == "answers" else "ambiguous"
+    return "ambiguous" if kind == "questions" else "wrong"
 
 
 def _percent(rate: float) -> str:

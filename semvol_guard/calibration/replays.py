@@ -9,16 +9,11 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-
-from semvol_guard.scoring.result import Score
-from semvol_guard.scoring.scorer import Meter
-from semvol_guard.scoring.stopping import first_draw, next_draw
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
@@ -45,42 +40,21 @@ def fixed_span(value: float, used: int = 0, short: bool = False) -> list[Span]:
 
 
 def trace(
-    meter: Meter,
-    answer: str,
-    samples: Sequence[str],
-    question: str | None,
-    min_samples: int,
-    max_samples: int,
-    fields: Sequence[str] = (),
-    known: Score | None = None,
+    value: float,
+    wanted: Callable[[float], int],
+    outcome: Callable[[float], tuple[float, int, bool]],
 ) -> list[Span]:
-    """The outcomes of `stopping.replay` over all thresholds.
+    """A row's spans over all thresholds.
 
-    Each prefix is scored once, or not at all if its score is `known`.
+    Args:
+        value: The score of its first samples.
+        wanted: How many more samples the guard draws at a threshold.
+        outcome: The final score at a threshold, the samples used, and whether they ran short.
     """
-
-    @cache
-    def look(count: int) -> Score:
-        if known and len(known.samples) == count:
-            return known
-        return meter.unreviewed(meter.compare(answer, samples[:count], question, fields))
-
-    drawn = first_draw(meter, min_samples, max_samples)
-    first = look(min(drawn, len(samples)))
-
-    def wanted(threshold: float) -> int:
-        score = replace(first, threshold=threshold, uncertain=first.value > threshold)
-        return drawn + next_draw(meter, score, min_samples, max_samples)
-
-    probes = [(first.value + offset, wanted(first.value + offset)) for offset in _OFFSETS]
-    steps = [(-math.inf, probes[0][1])]
-    for low, high in pairwise(probes):
-        steps += _changes(wanted, low, high)
-    spans = []
-    for (start, count), (end, _) in pairwise([*steps, (math.inf, 0)]):
-        used = min(count, len(samples))
-        spans.append(Span(start, end, look(used).value, used, used < count))
-    return spans
+    probes = [(value + offset, wanted(value + offset)) for offset in _OFFSETS]
+    starts = [at for pair in pairwise(probes) for at, _ in _changes(wanted, *pair)]
+    edges = pairwise([-math.inf, *starts, math.inf])
+    return [Span(start, end, *outcome(max(start, probes[0][0]))) for start, end in edges]
 
 
 def _changes(

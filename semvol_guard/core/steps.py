@@ -71,11 +71,14 @@ def is_interrupt(error: object) -> bool:
 
 
 def together(*branches: Steps[Any]) -> Steps[list[Any]]:
-    """Run branches side by side, merging their rounds, and return what each returns."""
+    """Run branches side by side, merging their rounds, and return what each returns.
+
+    A branch that only has something to compute goes first, so that calls leave in one round.
+    """
     returned: list[Any] = [None] * len(branches)
     inbox: dict[int, Any] = dict.fromkeys(range(len(branches)))
+    rounds: dict[int, list[Operation]] = {}
     while True:
-        rounds = {}
         for index, results in inbox.items():
             try:
                 rounds[index] = branches[index].send(results)
@@ -83,8 +86,15 @@ def together(*branches: Steps[Any]) -> Steps[list[Any]]:
                 returned[index] = stop.value
         if not rounds:
             return returned
-        merged = iter((yield [operation for round_ in rounds.values() for operation in round_]))
-        inbox = {index: [next(merged) for _ in round_] for index, round_ in rounds.items()}
+        begins = any(isinstance(each, FirstAnswer) for round_ in rounds.values() for each in round_)
+        quick = [] if begins else [index for index in rounds if all(map(_computes, rounds[index]))]
+        now = {index: rounds.pop(index) for index in sorted(quick or rounds)}
+        merged = iter((yield [operation for round_ in now.values() for operation in round_]))
+        inbox = {index: [next(merged) for _ in round_] for index, round_ in now.items()}
+
+
+def _computes(operation: Operation) -> bool:
+    return isinstance(operation, Work) and operation.kind == "score"
 
 
 def ready(value: T) -> Steps[T]:

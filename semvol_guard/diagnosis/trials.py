@@ -16,6 +16,10 @@ from semvol_guard.diagnosis import cases
 from semvol_guard.diagnosis.report import Finding, SetupReport
 from semvol_guard.engine.caller import Caller
 from semvol_guard.engine.engine import Engine
+from semvol_guard.judging.case import Case, Rules
+from semvol_guard.judging.evidence import Sample
+from semvol_guard.judging.material import Material
+from semvol_guard.judging.stored_evidence import StoredEvidence
 from semvol_guard.providers.tokens import count_tokens
 from semvol_guard.routing.prompts import reading_prompt
 from semvol_guard.scoring.language.replies import without_thinking
@@ -114,8 +118,10 @@ def _n(caller: Caller) -> Finding:
 def _reviewer(caller: Caller, meter: Meter) -> Finding:
     right = unusable = passed_guesses = 0
     for question, (answer, *samples), guessed in cases.REVIEW_CASES:
-        compared = meter.compare(answer, samples, question)
-        score = meter.reviewed(compared, caller.review(compared, as_turns(None, question)))
+        case = Case(answer, question, Material(as_turns(None, question)))
+        evidence = StoredEvidence([Sample(text) for text in samples], make=caller.consult)
+        found = evidence.judged(Rules(meter, "samples"), case).score
+        score = found if found and found.reviewed else None
         unusable += score is None
         right += score is not None and score.uncertain == guessed
         passed_guesses += score is not None and guessed and not score.uncertain

@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 from semvol_guard._errors import SemvolError
 from semvol_guard.core.adapters import as_model
-from semvol_guard.core.messages import Prompt, Reply, Turn
+from semvol_guard.core.messages import Prompt, Reply
 from semvol_guard.core.steps import Steps
 from semvol_guard.engine.drivers import SyncDriver
 from semvol_guard.engine.runtime import Runtime
+from semvol_guard.judging.evidence import Inquiry, Stored
 from semvol_guard.routing.calls import Calls
-from semvol_guard.routing.checks.review import ask_for_review
+from semvol_guard.routing.checks.live_evidence import ask_reviewer
 from semvol_guard.routing.ledger import Ledger
-from semvol_guard.scoring.comparison import Comparison
-from semvol_guard.scoring.review.parsing import StoredReview
 
 
 class Caller:
@@ -30,6 +29,11 @@ class Caller:
         """Whether one call draws several samples, as far as the calls so far have shown."""
         return self._model.takes_n and not self._runtime.health.of(self._model).quirks.rejects_n
 
+    @property
+    def checks_sources(self) -> bool:
+        """False for a scripted model that was given no source check."""
+        return self._model.checks_sources
+
     def why_unrepeatable(self) -> str | None:
         """Why a second call would do harm, if it would."""
         return self._model.why_unrepeatable()
@@ -43,12 +47,10 @@ class Caller:
         )
         return replies
 
-    def review(self, compared: Comparison, request: Sequence[Turn]) -> StoredReview:
-        """The model's review, usable or not. Raises the model's error if the call fails."""
-        review: StoredReview = self._run(
-            lambda calls: ask_for_review(calls, self._model, request, compared), bool
-        )
-        return review
+    def consult(self, inquiry: Inquiry[Any]) -> Stored:
+        """What the model writes as a reviewer, usable or not. Raises if the call fails."""
+        written: Stored = self._run(lambda calls: ask_reviewer(calls, self._model, inquiry), bool)
+        return written
 
     def _run(self, begin: Callable[[Calls], Steps[Any]], enough: Callable[[Any], bool]) -> Any:
         ledger = Ledger(None)

@@ -17,16 +17,20 @@ from semvol_guard.routing.procedure import Procedure
 def outcome_of(procedure: Procedure, span: Any, shown: bool, amends: bool) -> Steps[Outcome]:
     """Decide what is served, publish the verdict, and raise where the options ask for that."""
     policy, request, found = procedure.policy, procedure.request, procedure.findings
-    calls, ledger = procedure.calls, procedure.ledger
-    ending = Ending(policy.options, request, found, ledger, calls, shown=shown)
+    ending, ledger = Ending(procedure.checking, shown=shown), procedure.ledger
     verdict = yield from ending.decide()
     outcome = Outcome(ending.reply, verdict, ending.addition)
     if amends and not ending.error:
-        outcome = yield from Amendment(policy, request, found, calls).outcome(ending, verdict)
+        outcome = yield from Amendment(procedure.checking).outcome(ending, verdict)
         errors, limits = tuple(ledger.errors), tuple(ledger.limits)
         verdict = replace(verdict, usage=ledger.usage(), errors=errors, limits=limits)
     yield from publish(procedure, verdict, None if ending.error else outcome, span)
     if ending.error:
         raise ending.error
     attach = policy.options["attach"]
-    return replace(outcome, verdict=attached(verdict, attach, pauses=request.pauses))
+    return replace(
+        outcome,
+        verdict=attached(verdict, attach, pauses=request.pauses),
+        sent_back=found.sent_back,
+        choices=found.choices,
+    )

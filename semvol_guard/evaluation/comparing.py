@@ -18,9 +18,9 @@ from semvol_guard.calibration.thresholds import best_threshold
 from semvol_guard.core.progress import OnProgress, tracked
 from semvol_guard.evaluation import ablation, methods, metrics
 from semvol_guard.evaluation.gaussian import QuantilePlot, gaussian_r2, quantile_plot
+from semvol_guard.evaluation.looks import Look, Looks
 from semvol_guard.evaluation.methods import Method
 from semvol_guard.evaluation.results import Ablation, GaussianCheck, Result, ReviewCounts, Section
-from semvol_guard.evaluation.reviews import Look, Reviews
 from semvol_guard.files.rows import Row, blaming
 from semvol_guard.recording.asking import Asker
 from semvol_guard.recording.memo import Memo
@@ -61,7 +61,7 @@ class Comparison:
     min_samples: int
     max_samples: int
     target: Literal["f1", "accuracy"]
-    reviews: Reviews
+    looks: Looks
     nli: bool
     asker: Asker | None
     keeps_replies: bool
@@ -76,11 +76,9 @@ class Comparison:
         variants, looks = self._variants(rows), self._looks(data)
         look_at = {id(look.row): look for look in looks}
         outcomes = Counter(look.review for look in looks)
-        reviewed = "off" not in outcomes and self.reviews.were_used(set(outcomes))
+        reviewed = "off" not in outcomes and self.looks.were_reviewed(set(outcomes))
         measures: dict[Any, Callable[[Row], Any]] = {
-            "guard": lambda row: methods.guard_outcomes(
-                meter, look_at[id(row)], self.min_samples, self.max_samples
-            ),
+            "guard": lambda row: methods.guard_outcomes(meter, look_at[id(row)], self.max_samples),
             "all": methods.with_all(partial(methods.own_score, meter)),
             "paper": methods.with_all(partial(methods.paper_score, meter)),
             "lexical": methods.with_all(methods.lexical),
@@ -118,8 +116,8 @@ class Comparison:
         return Findings(section, data, [a for a in varied if a.setting == "n"], plots, looks)
 
     def _looks(self, data: Labelled) -> list[Look]:
-        looks = self.reviews.looks(data.rows, self.min_samples)
-        name = self.reviews.reviewer_name
+        looks = self.looks.each(data.rows)
+        name = self.looks.reviewer_name
         tell = self.tell if name and data.rows[0].samples else None
         what = f"Reviews of {data.source} by {name}: up to {len(data.rows):,} calls."
         return list(tracked(looks, what, len(data.rows), tell))
@@ -148,7 +146,7 @@ class Comparison:
         guard = local = Replays.of(columns["guard"])
         if reviewed:
             both = zip(reviewed, columns["guard"], strict=True)
-            guard = Replays.of([look.final_spans(self.min_samples) or own for look, own in both])
+            guard = Replays.of([look.spans or own for look, own in both])
         preset = meter.threshold if rows[0].kind == "answers" else meter.ambiguity_threshold
         if preset is not None:
             yield Method(f"{meter.name}, as shipped", guard, preset)

@@ -14,13 +14,18 @@ from semvol_guard.calibration.atomic import write_atomically
 from semvol_guard.core.progress import OnProgress
 from semvol_guard.evaluation import ablation, judging
 from semvol_guard.evaluation.comparing import Comparison, Labelled
+from semvol_guard.evaluation.looks import Looks
 from semvol_guard.evaluation.methods import drawn
 from semvol_guard.evaluation.results import Evaluation
-from semvol_guard.evaluation.reviews import Reviews
 from semvol_guard.files.rows import Row, Source, read_rows
 from semvol_guard.files.unpacking import source_name, suffix_of
+from semvol_guard.judging.case import Rules
 from semvol_guard.recording.asking import Asker
-from semvol_guard.scoring.sample_counts import check_sample_counts
+from semvol_guard.scoring.sample_counts import (
+    DEFAULT_MAX_SAMPLES,
+    DEFAULT_MIN_SAMPLES,
+    check_sample_counts,
+)
 from semvol_guard.scoring.scorer import Meter, Scorer
 
 _log = logging.getLogger(__name__)
@@ -34,8 +39,8 @@ def evaluate(
     *sources: Source,
     scorer: str | Scorer = "default",
     embedder: object = None,
-    min_samples: int = 3,
-    max_samples: int = 20,
+    min_samples: int = DEFAULT_MIN_SAMPLES,
+    max_samples: int = DEFAULT_MAX_SAMPLES,
     target: Literal["f1", "accuracy"] = "f1",
     nli: bool = False,
     model: object = None,
@@ -76,7 +81,12 @@ def evaluate(
         min_samples=min_samples,
         max_samples=max_samples,
         target=target,
-        reviews=Reviews(meter, reviewer, concurrency),
+        looks=Looks(
+            Rules(meter, "samples", min_samples=min_samples, max_samples=max_samples),
+            reviewer,
+            concurrency,
+            traced=True,
+        ),
         nli=nli,
         asker=None if model is None else Asker(model, concurrency, judging.TOP_LOGPROBS),
         # Two objects may differ and have one name, so only a name says whose replies they are.

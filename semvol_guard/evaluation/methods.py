@@ -13,7 +13,7 @@ from semvol_guard.calibration.questions import READINGS, trace_question
 from semvol_guard.calibration.replays import Replays, Span, fixed_span
 from semvol_guard.core.progress import OnProgress, tracked
 from semvol_guard.evaluation import judging
-from semvol_guard.evaluation.reviews import Look, compared
+from semvol_guard.evaluation.looks import Look
 from semvol_guard.files.rows import Row
 from semvol_guard.files.values import is_blank
 from semvol_guard.recording.asking import Asker
@@ -50,7 +50,8 @@ def drawn(row: Row) -> tuple[str, ...]:
 def own_score(meter: Meter, row: Row, n: int | None = None) -> float:
     """The scorer's value on the first `n` samples or rewrites."""
     if row.kind == "answers":
-        return meter.unreviewed(compared(meter, row, n)).value
+        compared = meter.compare(row.answer, row.samples[:n], row.question or None, row.fields)
+        return meter.unreviewed(compared).value
     return meter.readings(row.question, row.rewrites[:n], row.rewrite_answers[:n] or None).value
 
 
@@ -60,11 +61,11 @@ def paper_score(meter: Meter, row: Row, n: int | None = None, dims: int | None =
     return semantic_volume(meter.embedder.embed(drawn(row)[:n]), dims or usual)
 
 
-def guard_outcomes(meter: Meter, look: Look, min_samples: int, max_samples: int) -> list[Span]:
+def guard_outcomes(meter: Meter, look: Look, max_samples: int) -> list[Span]:
     """What a guard with no review would make of a row, drawing no more than it does in service."""
     row = look.row
     if row.kind == "answers":
-        return look.local_spans(meter, min_samples, max_samples)
+        return list(look.local_spans)
     spans = trace_question(meter, row.question, row.rewrites, row.rewrite_answers, max_samples)
     # The guard never asks about a question that it cannot score.
     return spans or fixed_span(0.0, min(READINGS, len(row.rewrites)))

@@ -44,7 +44,7 @@ def _part(found: Findings) -> dict[str, Any]:
             {
                 "row": found.data.rows[at],
                 "score": result.scores[at],
-                "found": found.looks[at].final or found.looks[at].local,
+                "found": found.looks[at].judgement.score,
                 "used": int(result.used[at]),
                 "said": Counter(drawn(found.data.rows[at])).most_common(),
             }

@@ -6,27 +6,23 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 from semvol_guard._errors import ConfigurationError, InputError
-from semvol_guard.calibration.file import Calibration, Part, uses_review
+from semvol_guard.calibration.file import Calibration, uses_review
 from semvol_guard.calibration.questions import replay_question
-from semvol_guard.evaluation.reviews import Look, Reviews, compared
+from semvol_guard.evaluation.looks import Looks
 from semvol_guard.files.rows import Row, blaming
+from semvol_guard.judging.case import Against, Rules
 from semvol_guard.scoring.result import Score
-from semvol_guard.scoring.review.parsing import samples_covered
 from semvol_guard.scoring.scorer import Meter
-from semvol_guard.scoring.stopping import first_draw, next_draw
-
-# The guard's own min_samples and max_samples.
-_DEFAULT_RANGE = 3, 20
 
 
 @dataclass(frozen=True)
 class RowScorer:
-    """Gives each row's Score, or None for a question that the guard would leave unscored.
+    """Gives each row's Score, or None for one that the guard would leave unscored.
 
     Attributes:
         samples: Use no more than this many of a row's samples or rewrites.
         adaptive: Use only those that the guard would have drawn and kept.
-        reviewer: Makes the reviews that rows lack. `False` sets stored ones aside.
+        reviewer: Makes the reviews and source checks that rows lack. `False` sets reviews aside.
     """
 
     meter: Meter
@@ -34,81 +30,70 @@ class RowScorer:
     adaptive: bool = False
     calibration: Calibration | None = None
     reviewer: object = None
+    against: Against = "auto"
 
     def __post_init__(self) -> None:
-        if self.calibration is not None:
-            self.calibration.check(self.meter, *self._range)
+        if calibration := self.calibration:
+            calibration.check(self.meter, calibration.min_samples, calibration.max_samples)
 
     def __call__(self, row: Row) -> Score | None:
         return next(self.each([row]))
 
     def each(self, rows: Iterable[Row]) -> Iterator[Score | None]:
         """The scores, in order, as the rows come."""
-        calibration = self.calibration
-        reviewer = self.reviewer if uses_review(self.reviewer, self.meter, calibration) else False
-        answers = calibration and calibration.answers
-        reviews = Reviews(self.meter, reviewer, threshold=answers.threshold if answers else None)
-        shortened = (_first(row, self.samples) for row in rows)
+        calibration, rules = self.calibration, self._rules()
+        reviewer = self.reviewer if rules.reviews or self.against != "auto" else False
+        looks = Looks(rules, reviewer, as_logged=calibration is None and self.samples is None)
         expected = calibration is not None and calibration.reviewed
         # Each line says whether it was reviewed, so only a calibration needs all of them to be.
-        for look in reviews.looks(shortened, self._reviewed_samples, expected, strict=expected):
-            yield self._score(look, expected)
+        for look in looks.each((self._cut(row, rules) for row in rows), expected, strict=expected):
+            with blaming(look.row):
+                is_question = look.row.kind == "questions"
+                score = self._question(look.row, rules) if is_question else look.judgement.score
+            yield score
 
-    @property
-    def _range(self) -> tuple[int, int]:
-        if self.calibration is None:
-            return _DEFAULT_RANGE
-        return self.calibration.min_samples, self.calibration.max_samples
+    def _rules(self) -> Rules:
+        meter, calibration = self.meter, self.calibration
+        needs_review = self.against in ("auto", "samples") or meter.takes_review
+        reviews = needs_review and uses_review(self.reviewer, meter, calibration)
+        rules = Rules(meter, self.against, reviews=reviews, all_samples=not self.adaptive)
+        return rules.calibrated(calibration) if calibration else rules
 
-    def _reviewed_samples(self, row: Row) -> int:
-        return samples_covered(row.review) if row.review and not self.adaptive else self._range[0]
-
-    def _score(self, look: Look, guard_reviews: bool) -> Score | None:
-        row = look.row
-        part: Part | None = getattr(self.calibration, row.kind, None)
-        threshold = None if part is None else part.threshold
-        score = look.final if look.review == "usable" or (guard_reviews and self.adaptive) else None
-        with blaming(row):
-            if part is not None:
-                row = on_scale(self.meter, row, self._range[1])
-            if row.samples:
-                score = score or self._answer(row, threshold, look.local)
-            else:
-                score = self._question(row, threshold)
-        return part.applied_to(score) if part and score else score
-
-    def _answer(self, row: Row, threshold: float | None, first: Score | None) -> Score:
-        meter = self.meter
-
-        def local(count: int | None) -> Score:
-            if first and first.samples == row.samples[:count]:
-                return first
-            return meter.unreviewed(compared(meter, row, count), threshold)
-
-        if not self.adaptive:
-            return local(None)
-        if threshold is None and meter.threshold is None and meter.adaptive:
+    def _cut(self, row: Row, rules: Rules) -> Row:
+        meter, row = self.meter, _first(row, self.samples)
+        no_threshold = rules.threshold is None and meter.threshold is None
+        if self.adaptive and row.samples and no_threshold and meter.adaptive:
             raise ConfigurationError(
                 f"--adaptive needs a threshold, and the scorer {meter.name} has none of its "
                 "own. Give it one with --calibration."
             )
-        score = local(drawn := first_draw(meter, *self._range))
-        more = next_draw(meter, score, *self._range)
-        return local(drawn + more) if more and len(row.samples) > drawn else score
+        if (
+            self.calibration
+            and self.against == "auto"
+            and row.samples
+            and not self.calibration.sources
+        ):
+            row = replace(row, against="samples")  # as a guard with this calibration would have it
+        with blaming(row):
+            calibrated = getattr(self.calibration, row.kind, None)
+            return on_scale(meter, row, rules.max_samples) if calibrated else row
 
-    def _question(self, row: Row, threshold: float | None) -> Score | None:
-        if not self.adaptive:
-            answers = row.rewrite_answers or None
-            return self.meter.readings(row.question, row.rewrites, answers, threshold)
-        most = min(self._range[1], len(row.rewrites))
-        return replay_question(
-            self.meter, row.question, row.rewrites, row.rewrite_answers, threshold, most
-        )
+    def _question(self, row: Row, rules: Rules) -> Score | None:
+        part = self.calibration.questions if self.calibration else None
+        threshold, answers = None if part is None else part.threshold, row.rewrite_answers
+        if self.adaptive:
+            most = min(rules.max_samples, len(row.rewrites))
+            score = replay_question(
+                self.meter, row.question, row.rewrites, answers, threshold, most
+            )
+        else:
+            score = self.meter.readings(row.question, row.rewrites, answers or None, threshold)
+        return part.applied_to(score) if part and score else score
 
 
 def on_scale(meter: Meter, row: Row, count: int) -> Row:
     """The row with exactly `count` texts, if the scorer's scale depends on their number."""
-    if meter.adaptive:
+    if meter.adaptive or not (row.samples or row.rewrites):
         return row
     name, texts = ("samples", row.samples) if row.samples else ("rewrites", row.rewrites)
     if len(texts) < count:
@@ -124,6 +109,7 @@ def _first(row: Row, count: int | None) -> Row:
     return replace(
         row,
         samples=row.samples[:count],
+        sampled_by=row.sampled_by[:count],
         rewrites=row.rewrites[:count],
         rewrite_answers=row.rewrite_answers[:count],
     )

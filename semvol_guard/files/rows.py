@@ -1,4 +1,4 @@
-"""The rows of a recording: an answer with its samples, or a question with its rewrites."""
+"""The rows of a recording: an answer with its evidence, or a question with its rewrites."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, TypeVar, get_args
 
 from semvol_guard._errors import InputError
 from semvol_guard.files import values
@@ -18,11 +18,13 @@ from semvol_guard.files.columns import ROWS, Columns, listed, named_fields, numb
 from semvol_guard.files.records import given_items, read_records
 from semvol_guard.files.unpacking import source_name
 from semvol_guard.files.values import as_label, as_text, as_texts, is_blank, is_missing
+from semvol_guard.judging.case import Against
 
 logger = logging.getLogger(__name__)
 
 VERSION = 1
 
+_WHOLE = re.compile(r"(\d{1,9})(\.0+)?")
 _LISTS = ("samples", "rewrites", "rewrite_answers", "references")
 
 T = TypeVar("T")
@@ -30,7 +32,7 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Row:
-    """One checked row. It has samples (and then an answer), or rewrites (and then a question).
+    """One checked row. It is of an answer, or it has rewrites and is of a question.
 
     Attributes:
         question: Empty if the row has none.
@@ -39,6 +41,11 @@ class Row:
         context: What the model saw besides the question: a text, or messages.
         fields: The fields of a structured answer that count, if not all do.
         review: What a reviewer wrote of the answer and its first samples.
+        source_check: What a reviewer wrote of the answer and its context.
+        sampled_by: The model of each sample, where several drew them.
+        against, first_look, blocked: From a guard's log: what it checked the answer against, how
+            many samples it began with, and which texts were blocked, counting the answer as 0.
+        passed_over: A log's row that holds nothing to judge again, such as a tool call.
         line: Where the row starts in its file, or its place among rows given in Python.
         where: Names the row in a message, as in "rows.csv, line 7".
         extra: The other fields.
@@ -54,6 +61,12 @@ class Row:
     context: str | Sequence[Mapping[str, str]] = ""
     fields: tuple[str, ...] = ()
     review: Mapping[str, Any] | None = None
+    source_check: Mapping[str, Any] | None = None
+    sampled_by: tuple[str, ...] = ()
+    against: Against | None = None
+    first_look: int | None = None
+    blocked: tuple[int, ...] = ()
+    passed_over: bool = False
     line: int = 0
     where: str = "row"
     extra: Mapping[str, Any] = field(default_factory=dict)
@@ -61,7 +74,7 @@ class Row:
     @property
     def kind(self) -> Literal["answers", "questions"]:
         """Which check the row and its label are about. With samples, it is the answer."""
-        return "answers" if self.samples else "questions"
+        return "questions" if self.rewrites and not self.samples else "answers"
 
 
 Source = str | os.PathLike[str] | Iterable[Mapping[str, Any] | Row]
@@ -121,7 +134,7 @@ def _given_rows(source: Any, columns: Columns) -> Iterator[Row]:
 
 def _parse(fields: dict[str, Any], line: int, where: str, columns: Columns) -> Row:
     found = f"(the row has: {listed(fields)})"
-    _check_version(fields.pop("version", None), where)
+    logged = _is_recording(fields.pop("version", None), where)
     chosen = columns.choose(fields, where)
 
     def read(role: str, convert: Callable[[Any], Any], default: Any) -> Any:
@@ -129,23 +142,21 @@ def _parse(fields: dict[str, Any], line: int, where: str, columns: Columns) -> R
         value = fields.get(name) if name else None
         return default if is_missing(value) else _convert(convert, value, name, where)
 
-    lists = {
+    lists: dict[str, Any] = {
         role: _take_list(fields, role, chosen.get(role), columns.given.get(role, role), where)
         for role in _LISTS
     }
     question, earlier = read("question", values.as_question, ("", []))
-    answer = read("answer", as_text, None)
-    if lists["samples"]:
-        if answer is None:
-            raise InputError(
-                f"{where}: the field 'answer' is missing {found}. If it has another name, give "
-                "that as --column answer=NAME."
-            )
-    elif not lists["rewrites"]:
-        raise InputError(
-            f"{where}: the field 'samples' is missing or empty {found}. A row needs 'answer' and "
-            "'samples', or 'question' and 'rewrites'; --column ROLE=NAME gives other names, and "
-            "`semvol-guard record` makes such rows from questions."
+    if logged and isinstance(own := fields.get(chosen.get("question", "")), str):
+        question, earlier = own, []  # it is the user's text, even if it looks like messages
+    answer, context = read("answer", as_text, None), read("context", _context, "") or earlier or ""
+    checked = _written(fields.get("source_check"), ("claims", "novelty", "lost"))
+    is_call = logged and not is_blank(fields.get("tool_calls"))
+    unscored = logged and str(fields.get("unscored")).lower() in ("true", "1", "1.0")
+    passed_over = is_call or (unscored and not (lists["samples"] or checked))
+    if lists["samples"] or not lists["rewrites"]:
+        _check_answer(
+            answer, bool(lists["samples"] or context or checked), passed_over, where, found
         )
     elif is_blank(question):
         raise InputError(f"{where}: the field 'question' is missing or empty.")
@@ -156,9 +167,12 @@ def _parse(fields: dict[str, Any], line: int, where: str, columns: Columns) -> R
         question=question,
         answer=answer or "",
         label=read("label", partial(as_label, column=chosen.get("label", "")), None),
-        context=read("context", _context, "") or earlier or "",
+        context=context,
         fields=read("fields", _names, ()),
         review=read("review", _review, None),
+        source_check=checked,
+        passed_over=passed_over,
+        **_evidence(fields, len(lists["samples"]), logged),
         line=line,
         where=where,
         extra={name: value for name, value in fields.items() if name not in taken},
@@ -166,14 +180,46 @@ def _parse(fields: dict[str, Any], line: int, where: str, columns: Columns) -> R
     )
 
 
-def _check_version(version: Any, where: str) -> None:
+def _check_answer(
+    answer: str | None, has_evidence: bool, passed_over: bool, where: str, found: str
+) -> None:
+    if not (has_evidence or passed_over):
+        raise InputError(
+            f"{where}: the field 'samples' is missing or empty {found}. A row needs 'answer' with "
+            "'samples' or 'context', or 'question' and 'rewrites'; --column ROLE=NAME gives other "
+            "names, and `semvol-guard record` makes such rows from questions."
+        )
+    if answer is None and not passed_over:
+        raise InputError(
+            f"{where}: the field 'answer' is missing {found}. If it has another name, give "
+            "that as --column answer=NAME."
+        )
+
+
+def _evidence(fields: Mapping[str, Any], samples: int, logged: bool) -> dict[str, Any]:
+    """What else a replay needs. A user's own column of such a name may hold anything."""
+    models = _names(fields.get("sampled_by"))
+    found: dict[str, Any] = {"sampled_by": models if len(models) == samples else ()}
+    if logged:
+        against, count = fields.get("against"), _WHOLE.fullmatch(str(fields.get("first_look")))
+        found["against"] = (
+            against if isinstance(against, str) and against in get_args(Against) else None
+        )
+        found["first_look"] = int(count[1]) if count else None
+        found["blocked"] = tuple(int(at) for at in _names(fields.get("blocked")) if at.isdecimal())
+    return found
+
+
+def _is_recording(version: Any, where: str) -> bool:
+    """Whether this library wrote the row. Raises if a later release did."""
     # A table may have a column of this name that means something else, such as "v2" or "3.1".
-    found = re.fullmatch(r"(\d{1,9})(\.0+)?", str(version))
+    found = _WHOLE.fullmatch(str(version))
     if found and int(found[1]) > VERSION:
         raise InputError(
             f"{where}: the field 'version' is {found[1]}, and this release reads recordings up to "
             f"version {VERSION}. Upgrade semvol-guard, or rename the field if it is your own."
         )
+    return bool(found)
 
 
 def _take_list(
@@ -202,14 +248,20 @@ def _names(value: Any) -> tuple[str, ...]:
 
 
 def _review(value: Any) -> dict[str, Any] | None:
-    found = values.in_cell(value)
-    if not isinstance(found, Mapping) or found.keys().isdisjoint(("samples", "kind", "points")):
+    if (review := _written(value, ("samples", "kind", "points", "lost"))) is None:
         return None
-    # A data frame leaves arrays in it, and nulls for the keys that only other rows have.
-    review = {key: each for key, each in json.loads(as_text(found)).items() if not is_missing(each)}
     if isinstance(count := review.get("samples"), float) and count.is_integer():
         review["samples"] = int(count)
     return ({"kind": "answer"} if "points" in review else {}) | review
+
+
+def _written(value: Any, keys: Sequence[str]) -> dict[str, Any] | None:
+    """What a reviewer wrote, if the value is an object with one of these keys."""
+    found = values.in_cell(value)
+    if not isinstance(found, Mapping) or found.keys().isdisjoint(keys):
+        return None
+    # A data frame leaves arrays in it, and nulls for the keys that only other rows have.
+    return {key: each for key, each in json.loads(as_text(found)).items() if not is_missing(each)}
 
 
 def _references(value: Any) -> tuple[str, ...]:

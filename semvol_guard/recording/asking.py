@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack
 from itertools import islice
@@ -11,11 +11,10 @@ from typing import Any, TypeVar
 
 from semvol_guard._errors import SemvolError
 from semvol_guard.core.adapters import as_model, framework_of
-from semvol_guard.core.messages import Reply, Turn
+from semvol_guard.core.messages import Reply
 from semvol_guard.core.model import CannotVary
 from semvol_guard.engine.caller import Caller
-from semvol_guard.scoring.comparison import Comparison
-from semvol_guard.scoring.review.parsing import StoredReview
+from semvol_guard.judging.evidence import Inquiry, Stored
 
 RETRY_SECONDS = (1.0, 5.0)
 # So many questions in a row that fail for no fault of their own mean that the model is down.
@@ -60,7 +59,7 @@ class Asker:
         loaded = load_model(model) if isinstance(model, str) else model
         adapted = as_model(loaded, option)
         self.name = model.strip() if isinstance(model, str) else adapted.name
-        self.takes_n = adapted.takes_n
+        self.takes_n, self.checks_sources = adapted.takes_n, adapted.checks_sources
         self._model = loaded
         # A local model works on one request at a time, so more would only delay every row.
         self.concurrency = 1 if isinstance(loaded, LocalChatModel) else concurrency
@@ -90,9 +89,9 @@ class Asker:
         self._revealing = None
         return text, []
 
-    def review(self, compared: Comparison, request: Sequence[Turn]) -> StoredReview:
-        """The model's review, usable or not."""
-        return self._patiently(self._model, lambda caller: caller.review(compared, request))
+    def consult(self, inquiry: Inquiry[Any]) -> Stored:
+        """What the model writes as a reviewer, usable or not."""
+        return self._patiently(self._model, lambda caller: caller.consult(inquiry))
 
     def each(
         self, work: Callable[[T], object], items: Iterable[T]

@@ -22,6 +22,10 @@ from semvol_guard.core.progress import OnProgress, tracked
 from semvol_guard.files.journal import Journal, open_journal
 from semvol_guard.files.questions import Question, QuestionSource, read_questions
 from semvol_guard.files.values import as_label
+from semvol_guard.judging.case import Against, Case, Rules
+from semvol_guard.judging.evidence import Sample, Stored
+from semvol_guard.judging.material import Material
+from semvol_guard.judging.stored_evidence import StoredEvidence
 from semvol_guard.recording.asking import Asker, CallFailed, Token
 from semvol_guard.recording.labelling import Rule, label_answer
 from semvol_guard.recording.preview import preview
@@ -29,12 +33,10 @@ from semvol_guard.recording.resuming import Kind, Settings, began_unreviewed, re
 from semvol_guard.recording.reviewing import Reviewer
 from semvol_guard.routing import prompts
 from semvol_guard.scoring.limits import MAX_SAMPLES
-from semvol_guard.scoring.review.parsing import StoredReview
+from semvol_guard.scoring.sample_counts import DEFAULT_MAX_SAMPLES, DEFAULT_MIN_SAMPLES
 from semvol_guard.scoring.scorer import Meter
 
 _log = logging.getLogger(__name__)
-# The guard's own min_samples.
-_REVIEWED_SAMPLES = 3
 _PLAIN = "Answer the question in a few words.\n\nQuestion: {question}"
 _WITH_CONTEXT = (
     "Answer the question in a few words, from the passage.\n\n"
@@ -59,22 +61,28 @@ class Recorded:
 
 @dataclass(frozen=True)
 class _Review:
-    """Reviews an answer where a guard with the default options would."""
+    """Makes the review and the source check that a guard with the default options might want."""
 
     reviewer: Reviewer
     meter: Meter
 
     def __call__(
         self, question: Question, prompt: str, answer: str, samples: Sequence[str]
-    ) -> StoredReview | None:
+    ) -> dict[str, Stored | None]:
+        material = Material((Turn("user", prompt),), (question.context,) * bool(question.context))
+        evidence = StoredEvidence([Sample(text) for text in samples], make=self.reviewer.consult)
+        # Both, so that the file can show which of the two does better.
+        against: Against = "both" if question.context else "samples"
+        rules = Rules(self.meter, against, max_samples=DEFAULT_MIN_SAMPLES)
         try:
-            compared = self.meter.compare(answer, samples[:_REVIEWED_SAMPLES], question.text)
-            if compared.needs_review:
-                return self.reviewer.review(compared, [Turn("user", prompt)])
+            evidence.judged(rules, Case(answer, question.text, material))
         except SemvolError as error:
             # The samples are paid for, and a review can be made later.
             _log.warning("%s is recorded with no review. %.300s", question.where, error)
-        return None
+        return {
+            "review": evidence.written.get("review"),
+            "source_check": evidence.written.get("sources"),
+        }
 
 
 def record(
@@ -83,7 +91,7 @@ def record(
     out: str | os.PathLike[str],
     *,
     kind: Kind | None = None,
-    samples: int = 20,
+    samples: int = DEFAULT_MAX_SAMPLES,
     temperature: float = 1.0,
     prompt: str | None = None,
     label: Rule | None = None,
@@ -257,7 +265,7 @@ def _answers(
     return {
         "answer": answer,
         "samples": samples,
-        "review": review(question, prompt, answer, samples) if review else None,
+        **(review(question, prompt, answer, samples) if review else {}),
         "label": label_answer(answer, question.references, rule),
         "label_rule": rule if question.references else None,
         "references": question.references or None,

@@ -1,57 +1,59 @@
-"""Asking a model for the reviews of many rows."""
+"""Asking a model for the reviews and source checks of many rows."""
 
 from __future__ import annotations
 
 import logging
-from collections.abc import Sequence
+from collections import Counter
+from typing import Any
 
-from semvol_guard.core.messages import Turn
+from semvol_guard.judging.evidence import Inquiry, Stored
 from semvol_guard.recording.asking import Asker, CallFailed
 from semvol_guard.recording.memo import Memo
-from semvol_guard.routing.checks.review_prompt import review_prompt
-from semvol_guard.scoring.comparison import Comparison
-from semvol_guard.scoring.review.parsing import StoredReview, stored_review
 
 logger = logging.getLogger(__name__)
 
-# A lead, and not a run of so many, so that a few slips late in a long file do not end the reviews.
-_LEAD_TO_STOP = 3
+# Counted against the usable ones, so that a few slips late in a long file do not end the asking.
+_SURPLUS_TO_STOP = 3
+_NAMES = {"review": "reviews", "sources": "source checks"}
 
 
 class Reviewer:
-    """Asks for reviews until the unusable ones outnumber the others by three.
+    """Asks for each kind of check until the unusable ones outnumber the others by three.
 
-    Races between threads cost a few calls at worst. With `keeps`, reviews are kept on disk.
+    Races between threads cost a few calls at worst. With `keeps`, replies are kept on disk.
     """
 
     def __init__(self, asker: Asker, keeps: bool = False) -> None:
         self.asker = asker
         self._memo = Memo(keeps, "reviews")
-        self._lead, self._stopped = 0, False
+        self._surplus: Counter[str] = Counter()
+        self._stopped: set[str] = set()
 
-    def review(self, compared: Comparison, request: Sequence[Turn]) -> StoredReview:
-        """The review, usable or not. Raises CallFailed where another try might give one."""
-        nothing = stored_review("", len(compared.texts) - 1)
-        if self._stopped:
-            return nothing
-        key = [self.asker.name, review_prompt(request, compared.question or "", compared.shown)]
+    def consult(self, inquiry: Inquiry[Any]) -> Stored | None:
+        """What it writes, usable or not. Raises CallFailed where another try might work."""
+        purpose = inquiry.purpose
+        if purpose == "sources" and not self.asker.checks_sources:
+            return None
+        if purpose in self._stopped:
+            return inquiry.store("", "")
         try:
-            review = self._memo.get(key, lambda: self.asker.review(compared, request))
+            key = [self.asker.name, inquiry.prompt()]
+            written = self._memo.get(key, lambda: self.asker.consult(inquiry))
         except CallFailed as error:
-            self._count(usable=False)
+            self._count(purpose, usable=False)
             if error.is_about_prompt:
-                return nothing
+                return {"lost": "failed"}
             raise
-        self._count(usable=compared.reviewed(review) is not None)
-        return review
+        self._count(purpose, usable=inquiry.read(written) is not None)
+        return written
 
-    def _count(self, usable: bool) -> None:
-        self._lead += -1 if usable else 1
-        if self._lead >= _LEAD_TO_STOP and not self._stopped:
-            self._stopped = True
+    def _count(self, purpose: str, usable: bool) -> None:
+        self._surplus[purpose] += -1 if usable else 1
+        if self._surplus[purpose] >= _SURPLUS_TO_STOP and purpose not in self._stopped:
+            self._stopped.add(purpose)
             logger.warning(
-                "%s gives too few usable reviews, so it is asked for no more and the local score "
-                "stands in. To review the file later, give `evaluate` or `calibrate` a more "
-                "capable model with --reviewer.",
+                "%s gives too few usable %s, so it is asked for no more. To make them later, give "
+                "`evaluate` or `calibrate` a more capable model with --reviewer.",
                 self.asker.name,
+                _NAMES[purpose],
             )

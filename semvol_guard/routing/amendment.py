@@ -3,19 +3,18 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 
 from semvol_guard.core.messages import Reply
-from semvol_guard.core.request import Outcome, Request
+from semvol_guard.core.request import Outcome
 from semvol_guard.core.steps import Steps, Work
 from semvol_guard.core.verdict import Verdict
-from semvol_guard.routing.calls import Calls
-from semvol_guard.routing.checks.review import ask_for_review
+from semvol_guard.judging.case import Judgement
+from semvol_guard.judging.judgement import judge
+from semvol_guard.routing.checking import Checking
 from semvol_guard.routing.ending import Ending
-from semvol_guard.routing.findings import Findings
-from semvol_guard.routing.policy import Policy
-from semvol_guard.scoring.comparison import Comparison
+from semvol_guard.routing.findings import faults_of
 from semvol_guard.scoring.language.replies import without_thinking
-from semvol_guard.scoring.result import Score
 
 _CORRECTION = "Correction: {answer}"
 # Markdown that works only at the start of a line.
@@ -25,15 +24,16 @@ _OPENS_BLOCK = re.compile(r"```|\||(#+|[-*>]|\d+\.) ")
 class Amendment:
     """Turns the reply that would have been served into words that go on from the first one."""
 
-    def __init__(self, policy: Policy, request: Request, found: Findings, calls: Calls) -> None:
-        assert found.first is not None
-        self._policy, self._request, self._found, self._calls = policy, request, found, calls
-        self._first = found.first
+    def __init__(self, checking: Checking) -> None:
+        assert checking.found.first is not None
+        self._checking, self._policy, self._request = checking, checking.policy, checking.request
+        self._found, self._calls, self._first = checking.found, checking.calls, checking.found.first
 
     def outcome(self, ending: Ending, verdict: Verdict) -> Steps[Outcome]:
-        """Its reply is the first one, or an empty one where that one's tool calls are withheld."""
+        """Its reply is the first one, or one that has only the tool calls to be made instead."""
         first, reply = self._first, ending.reply
-        doubtful = self._found.internal is not None and self._found.kind != "refusal"
+        scored = self._found.internal is not None and not reply.tool_calls
+        doubtful = scored and self._found.kind != "refusal"
         if (
             verdict.route == "flag"
             and doubtful
@@ -42,13 +42,15 @@ class Amendment:
             yield from ending.add_caveat(verdict)
         if reply is first:
             return Outcome(first, verdict, ending.addition)
+        if reply.tool_calls:
+            return Outcome(reply, verdict, reply.text and f"\n\n{without_thinking(reply.text)}")
         words = yield from self._words(reply, verdict)
         addition = (words and f"\n\n{words}") + ending.addition
         return Outcome(Reply("") if first.tool_calls else first, verdict, addition)
 
     def _words(self, reply: Reply, verdict: Verdict) -> Steps[str]:
         text = without_thinking(reply.text)
-        if verdict.route in ("clarify", "human"):
+        if verdict.route in ("clarify", "human") or self._found.withheld:
             return text
         wording = self._policy.options["amendment"]
         if verdict.route != "abstain":
@@ -70,26 +72,24 @@ class Amendment:
         """Whether a remedy's answer says what was shown. In doubt, it does not."""
         if text.split() == without_thinking(self._first.text).split():
             return True
-        policy, calls, request = self._policy, self._calls, self._request
-        work = Work("score", lambda: self._compare(text))
-        if (found := (yield from calls.work("comparing the answers", work))) is None:
+        checking, first = self._checking, self._found.attempts[0]
+        if faults_of(first) - {"scattered"}:  # what the sources faulted cannot be confirmed
             return False
-        compared, score = found
-        # Answers that plainly differ need no review to say so.
-        if score is None and policy.reviews and self._found.kind in ("answer", "open"):
-            reviewer = policy.reviewer or request.plain_model or request.model
-            if review := (
-                yield from ask_for_review(calls, reviewer, request.prompt.turns, compared)
-            ):
-                work = Work(
-                    "score", lambda: policy.meter.reviewed(compared, review, policy.threshold)
-                )
-                score = yield from calls.work("comparing the answers", work)
-        return score is not None and not (score.uncertain or score.disputes)
+        case = replace(self._found.case, fields=())
+        rules = replace(self._policy.rules, against="samples", min_samples=1, max_samples=1)
 
-    def _compare(self, text: str) -> tuple[Comparison, Score | None]:
-        """With the score, if the words alone settle it."""
-        policy = self._policy
-        compared = policy.meter.compare(self._first.text, [text], self._found.question)
-        score = policy.meter.unreviewed(compared, policy.threshold)
-        return compared, score if score.disputes or not compared.needs_review else None
+        def compared(reviews: bool) -> Steps[Judgement]:
+            evidence = checking.evidence(self._request.prompt).given(Reply(text))
+            return judge(replace(rules, reviews=reviews), case, evidence)
+
+        # Answers that plainly differ need no review to say so.
+        found = yield from compared(False)
+        plain = found.score is None or bool(found.score.disputes) or not found.hearings
+        if not plain and rules.reviews and self._found.kind in ("answer", "open"):
+            found = yield from compared(True)
+        decided = found.hearings.get("review", "usable") == "usable"
+        return (
+            decided
+            and found.score is not None
+            and not (found.score.uncertain or found.score.disputes)
+        )

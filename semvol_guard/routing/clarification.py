@@ -6,6 +6,8 @@ import re
 from collections.abc import Sequence
 
 from semvol_guard.core.messages import Turn
+from semvol_guard.judging.material import Material
+from semvol_guard.scoring.result import Dispute
 
 _WHICH = "Which of these do you mean?\n{options}"
 _CONFIRM = 'Did you mean "'
@@ -29,6 +31,13 @@ def clarification(template: object, question: str, options: Sequence[str]) -> st
         "options": "\n".join(f"{number}. {text}" for number, text in enumerate(options, 1)),
     }
     return _PLACEHOLDER.sub(lambda match: values[match[1]], template)
+
+
+def rival_options(dispute: Dispute, material: Material) -> tuple[str, ...]:
+    """The answer and its rivals in the material's words. None if those are the instructions'."""
+    own = dispute.source if dispute.source and material.may_show(dispute.source) else dispute.text
+    others = [each for each in dispute.others if material.may_show(each)]
+    return tuple(" ".join(each.split()) for each in (own, *others)) if others else ()
 
 
 def is_clarification(turn: Turn, clarify: object) -> bool:

@@ -10,7 +10,6 @@ from typing import Any
 from semvol_guard.core.messages import Reply
 from semvol_guard.core.model import text_reply
 from semvol_guard.core.prefill import after, continuation
-from semvol_guard.core.request import Request
 from semvol_guard.core.steps import Failure, Steps, Work
 from semvol_guard.core.verdict import Attempt, Route, Verdict
 from semvol_guard.core.verdict_errors import (
@@ -19,31 +18,12 @@ from semvol_guard.core.verdict_errors import (
     UncertainAnswer,
     VerdictError,
 )
-from semvol_guard.routing import wording
-from semvol_guard.routing.calls import Calls
+from semvol_guard.routing import reasons, wording
+from semvol_guard.routing.checking import Checking
 from semvol_guard.routing.clarification import clarification
-from semvol_guard.routing.findings import Findings, best_attempt, settles
-from semvol_guard.routing.ledger import Ledger
-from semvol_guard.routing.options import GuardOptions
+from semvol_guard.routing.findings import best_attempt, faults_of, passing_attempt
 
-_PASSED = {
-    "pass": "The answer agrees with its samples",
-    "retrieve": "The model was unsure alone, and agrees with itself given the passages",
-    "escalate": "The model was unsure, and a stronger one agrees with itself",
-}
-_NO_ANSWER = {
-    "open": "The reply is one of many valid ones, with no fact in serious doubt",
-    "uncovered": "The reply says that the material does not cover this, and no answer was found",
-    "question": "The reply asks the user for something",
-    "refusal": "The model declined, and its samples do too",
-}
-_UNSURE = "No answer was backed by its samples"
-_LIMITS = {
-    "token_budget": "the token_budget was reached",
-    "timeout": "the timeout was reached",
-    "quota": "no spare quota was left",
-    "backoff": "calls to a failing model are paused (backoff)",
-}
+_UNCHECKED_CALL = "The call could not be checked, so it was not made"
 
 
 class Ending:
@@ -54,17 +34,15 @@ class Ending:
 
     def __init__(
         self,
-        options: GuardOptions,
-        request: Request,
-        found: Findings,
-        ledger: Ledger,
-        calls: Calls,
+        checking: Checking,
         *,
         shown: bool = False,
     ) -> None:
+        found, request = checking.found, checking.request
         assert found.first is not None
-        self._options, self._request, self._found = options, request, found
-        self._ledger, self._calls, self._first = ledger, calls, found.first
+        self._policy, self._options = checking.policy, checking.policy.options
+        self._request, self._found, self._first = request, found, found.first
+        self._calls, self._ledger = checking.calls, checking.calls.ledger
         self._prefill = "" if shown else request.prompt.prefill
         self.reply = found.first
         self.addition = ""
@@ -72,34 +50,64 @@ class Ending:
 
     def decide(self) -> Steps[Verdict]:
         """Choose what is served."""
+        verdict = yield from self._chosen()
+        found = self._found
+        acts = any(call.name in self._policy.tools for call in self.reply.tool_calls)
+        excused = found.cleared or found.exempt or self._request.observe or self.error
+        if acts and self._policy.fails_closed and not excused:
+            return self._fail(self._verdict("abstain", _UNCHECKED_CALL, found.skipped))
+        return verdict
+
+    def _chosen(self) -> Steps[Verdict]:
         found, observing = self._found, self._request.observe
         if found.skipped:
             return self._verdict("skip", f"Not checked, because {found.skipped}")
+        if found.conclusion:
+            self.reply = found.replies[0 if found.conclusion.route in ("pass", "flag") else -1]
+            route, reason, confident = found.conclusion
+            return self._verdict(route, reason, confident=confident)
+        if found.withheld:
+            return (yield from self._give_up(f"{found.withheld}, so it was not made"))
         if found.ambiguous and observing:
-            return self._verdict("flag", "The question is ambiguous")
+            return self._verdict("flag", self._why_ambiguous)
         if found.ambiguous and not self._reports:
             return (yield from self._clarify())
-        if found.attempts and settles(last := found.attempts[-1]):
-            self.reply = found.replies[-1]
-            return self._verdict(last.route, _why_it_passed(last), confident=True)
-        if found.attempts and (first := found.attempts[0]).confident:
-            # No remedy found an answer, which bears out a reply that says there is none.
-            return self._verdict("pass", _why_it_passed(first), confident=True)
+        if (at := passing_attempt(found.attempts)) is not None:
+            self.reply, passed = found.replies[at], found.attempts[at]
+            return self._verdict(passed.route, reasons.why_passed(passed), confident=True)
         if found.kind == "refusal":
-            return self._verdict("flag", "The model declined, although its samples comply")
+            complied = "scattered" in faults_of(found.attempts[0]) or not faults_of(
+                found.attempts[0]
+            )
+            why = "its samples comply" if complied else "its sources do not back its reasons"
+            return self._verdict("flag", f"The model declined, although {why}")
 
-        if found.internal is None:
-            verdict = self._verdict("flag", "The answer could not be scored")
-        else:
-            self.reply = found.replies[-1 if found.unchecked else best_attempt(found.attempts)]
-            verdict = self._verdict("flag", _UNSURE)
+        reason = f"The {'call' if self._first.tool_calls else 'answer'} could not be scored"
+        if found.internal is not None:
+            best = best_attempt(found.attempts)
+            self.reply = found.replies[-1 if found.unchecked else best]
+            reason = reasons.why_doubtful(found.attempts[best].score)
         if observing:
-            return verdict
+            return self._verdict("flag", reason)
         if self._options["on_error"] == "raise" and found.incomplete and self._ledger.errors:
-            self.error = GuardError(verdict.reason, verdict)
-            self.error.__cause__ = list(self._ledger.errors.values())[-1]
-            return verdict
-        return verdict if found.internal is None else (yield from self._give_up(verdict))
+            return self._fail(self._verdict("flag", reason))
+        if found.internal is None:
+            return self._verdict("flag", reason)
+        return (yield from self._give_up(reason))
+
+    def _fail(self, verdict: Verdict) -> Verdict:
+        self.error = GuardError(verdict.reason, verdict)
+        self.error.__cause__ = next(reversed(self._ledger.errors.values()), None)
+        return verdict
+
+    @property
+    def _why_ambiguous(self) -> str:
+        if self._found.external and self._found.external.uncertain:
+            return "The question has several readings"
+        if self._first.tool_calls:
+            made = "" if self._request.observe else ", so none was made"
+            return f"The user could mean different tool calls{made}"
+        return "The passages support different answers"
 
     def _clarify(self) -> Steps[Verdict]:
         found, clarify = self._found, self._options["clarify"]
@@ -109,18 +117,12 @@ class Ending:
             text = yield from self._calls.work("the clarify function", work)
         if not (isinstance(text, str) and text):
             text = clarification(clarify, found.question, found.options)
-        if found.external and found.external.uncertain:
-            reason = "The question has several readings"
-        elif self._first.tool_calls:
-            reason = "The samples choose different tool calls, so none was made"
-        else:
-            reason = "The passages support different answers"
-        return self._say(text, self._verdict("clarify", reason), ClarificationNeeded)
+        return self._say(text, self._verdict("clarify", self._why_ambiguous), ClarificationNeeded)
 
-    def _give_up(self, flagged: Verdict) -> Steps[Verdict]:
-        choice = self._options["on_uncertain"]
+    def _give_up(self, reason: str) -> Steps[Verdict]:
+        found, choice = self._found, self._options["on_uncertain"]
         if callable(hand_over := choice):
-            verdict = self._verdict("human", f"{_UNSURE}, so the request was handed over")
+            verdict = self._verdict("human", f"{reason}, and the request was handed over")
             given = yield from self._calls.work(
                 "the on_uncertain function", Work("user", lambda: hand_over(verdict))
             )
@@ -129,20 +131,41 @@ class Ending:
                 return verdict
             if isinstance(given, str):
                 return self._say(given, verdict, UncertainAnswer)
-            flagged = self._verdict("flag", _UNSURE)
+        flagged, abstained = self._verdict("flag", reason), self._verdict("abstain", reason)
         if choice == "raise":
-            verdict = replace(flagged, route="abstain")
-            self.error = UncertainAnswer(verdict.reason, verdict)
-            return verdict
+            self.error = UncertainAnswer(abstained.reason, abstained)
+            return abstained
+        if found.withheld:
+            statement = wording.LAST_NOT_DONE if found.acted else wording.NOT_DONE
+            return (yield from self._abstain(abstained, statement))
+        if self._policy.tools and "undone" in faults_of(
+            found.attempts[best_attempt(found.attempts)]
+        ):
+            return (yield from self._abstain(abstained, wording.UNCONFIRMED))
         # The user must hear what a tool did, so its report is never withheld.
-        if self._reports and (choice == "abstain" or self._found.ambiguous):
+        if self._reports and (choice == "abstain" or found.ambiguous or self._misreports):
             choice = "caveat"
         # Flagging a risky tool call would run it.
         if choice == "abstain" or self._first.tool_calls:
-            return self._say(wording.ABSTENTION, replace(flagged, route="abstain"), UncertainAnswer)
+            return (yield from self._abstain(abstained))
         if choice == "caveat":
             yield from self.add_caveat(flagged)
         return flagged
+
+    def _abstain(self, verdict: Verdict, statement: str | None = None) -> Steps[Verdict]:
+        """A `statement` that something was not done must not give way to a fixed "I don't know"."""
+        own, text = self._options["abstention"], None
+        if callable(own):
+            text = yield from self._calls.work(
+                "the abstention function", Work("user", partial(own, verdict))
+            )
+        if not (isinstance(text, str) and text.strip()):
+            text = statement or (own if isinstance(own, str) else wording.ABSTENTION)
+        return self._say(text, verdict, UncertainAnswer)
+
+    @property
+    def _misreports(self) -> bool:
+        return "contradicted" in faults_of(self._found.attempts[best_attempt(self._found.attempts)])
 
     def add_caveat(self, verdict: Verdict) -> Steps[None]:
         """Follow a doubtful answer with the line that names its doubts. Never a structure."""
@@ -196,12 +219,14 @@ class Ending:
         structured = self._request.structured
         return self._first.as_json() is not None if structured is None else structured
 
-    def _verdict(self, route: Route, reason: str, *, confident: bool = False) -> Verdict:
+    def _verdict(
+        self, route: Route, reason: str, note: str | None = None, *, confident: bool = False
+    ) -> Verdict:
         found, ledger = self._found, self._ledger
         notes = [
-            *found.notes,
+            *filter(None, (note, *found.notes)),
             *list(ledger.errors)[:3],
-            *(_LIMITS[limit] for limit in ledger.limits),
+            *(reasons.LIMITS[limit] for limit in ledger.limits),
         ]
         return Verdict(
             route=route,
@@ -221,8 +246,3 @@ class Ending:
 
     def _unchecked(self) -> tuple[Attempt, ...]:
         return () if self._found.skipped else (Attempt("pass", self._first.text, None),)
-
-
-def _why_it_passed(attempt: Attempt) -> str:
-    kind = attempt.score.kind if attempt.score and attempt.route == "pass" else "answer"
-    return _NO_ANSWER.get(kind, _PASSED[attempt.route])

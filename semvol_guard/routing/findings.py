@@ -2,16 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
-from semvol_guard.core.messages import Reply, Turn
-from semvol_guard.core.verdict import Attempt, Uncertainty
+from semvol_guard.core.messages import Reply, ToolCall
+from semvol_guard.core.verdict import Attempt, Route, Uncertainty
+from semvol_guard.judging.case import Case
+from semvol_guard.judging.evidence import Sample, Stored
 from semvol_guard.scoring.answers.refusals import kind_of
-from semvol_guard.scoring.result import ReplyKind, Score
-from semvol_guard.scoring.review.parsing import StoredReview
+from semvol_guard.scoring.result import ReplyKind, Score, Status
 
 _ANSWERING = ("answer", "open")
+
+
+class Conclusion(NamedTuple):
+    """The last reply is served, on this route and for this reason."""
+
+    route: Route
+    reason: str
+    confident: bool = False
 
 
 @dataclass
@@ -19,37 +29,67 @@ class Findings:
     """Filled in step by step, so that a fault leaves everything found before it.
 
     Attributes:
+        case: The first answer as it is judged, with its material.
         skipped: Why the request was not checked, if it was not.
+        exempt: The application itself asked for it to be skipped.
         incomplete: A check or remedy was lost to a fault or a limit.
         replies: The reply behind each attempt.
+        has_rivals: The material holds rival answers, even if none can be offered as an option.
         notes: What else the verdict's reason should say.
-        request: The turns that the first answer replied to.
-        fields: The fields of it that count, if not all do.
-        review: What the reviewer wrote of the first answer.
+        evidence: What the first answer was judged by, under the names that a log gives it.
         acted: A checked tool has run in this turn, so the answer is its report.
         unchecked: The last attempt could not be sampled without harm, and is served as it is.
+        conclusion: How a tool call, or what the model did in its place, is served.
+        withheld: Why a call is not made, unless there is a conclusion.
+        cleared: The call that is served had its whole check.
+        sent_back: The reply that is served is the model's second try.
+        choices: The calls that each of the options stands for.
     """
 
+    case: Case
     first: Reply | None = None
     question: str = ""
     skipped: str | None = None
+    exempt: bool = False
     incomplete: bool = False
     attempts: list[Attempt] = field(default_factory=list)
     replies: list[Reply] = field(default_factory=list)
     external: Score | None = None
     reading_answers: list[str] | None = None
     options: tuple[str, ...] = ()
+    has_rivals: bool = False
     notes: list[str] = field(default_factory=list)
-    request: tuple[Turn, ...] = ()
-    fields: tuple[str, ...] = ()
-    review: StoredReview | None = None
+    evidence: dict[str, Any] = field(default_factory=dict)
     acted: bool = False
     unchecked: bool = False
+    conclusion: Conclusion | None = None
+    withheld: str | None = None
+    cleared: bool = False
+    sent_back: bool = False
+    choices: tuple[tuple[ToolCall, ...], ...] = ()
 
-    def note(self, text: str | None) -> None:
-        """Add to the verdict's reason, once."""
-        if text and text not in self.notes:
-            self.notes.append(text)
+    def note(self, *texts: str) -> None:
+        """Add to the verdict's reason, each text once."""
+        self.notes += [text for text in dict.fromkeys(texts) if text not in self.notes]
+
+    def keep(
+        self,
+        samples: Sequence[Sample],
+        first_look: int,
+        written: Mapping[str, Stored],
+        against: str,
+    ) -> None:
+        """Keep the first answer's evidence, so that a log can replay its judgement."""
+        blocked = (self.case.blocked, *(sample.blocked for sample in samples))
+        self.evidence = {
+            "samples": [sample.text for sample in samples] if first_look else [],
+            "first_look": first_look,
+            "sampled_by": [sample.model for sample in samples if sample.model and first_look],
+            "blocked": [at for at, each in enumerate(blocked) if each],
+            "review": written.get("review"),
+            "source_check": written.get("sources"),
+            "against": against if "sources" in written else None,
+        }
 
     def add(self, attempt: Attempt, reply: Reply) -> None:
         """Record an answer that was tried."""
@@ -68,14 +108,14 @@ class Findings:
         return self.internal.kind if self.internal else None
 
     @property
-    def scattered(self) -> bool:
-        """Whether the first answer was scored, and its samples do not back it."""
+    def doubtful(self) -> bool:
+        """Whether the first answer was scored, and did not pass."""
         return bool(self.internal and self.internal.uncertain)
 
     @property
     def wants_remedy(self) -> bool:
         """Whether passages or a stronger model might do better than the first answer."""
-        return (self.scattered or self.kind == "uncovered") and not self._may_be_refusal
+        return (self.doubtful or self.kind == "uncovered") and not self._may_be_refusal
 
     @property
     def _may_be_refusal(self) -> bool:
@@ -88,7 +128,7 @@ class Findings:
     @property
     def ambiguous(self) -> bool:
         """Whether the readings, the passages or the tool calls point different ways."""
-        return bool(self.options or (self.external and self.external.uncertain))
+        return bool(self.options or self.has_rivals or (self.external and self.external.uncertain))
 
     @property
     def uncertainty(self) -> Uncertainty:
@@ -103,6 +143,28 @@ class Findings:
 def settles(attempt: Attempt) -> bool:
     """Whether an attempt passed with something to say, so that no further remedy is needed."""
     return attempt.confident and _kind(attempt) in (*_ANSWERING, "question")
+
+
+def passing_attempt(attempts: Sequence[Attempt]) -> int | None:
+    """The index of the attempt that is served as confident, if there is one."""
+    if attempts and settles(attempts[-1]):
+        return len(attempts) - 1
+    # No remedy found an answer, which bears out a reply that says there is none. Such a reply
+    # replaces a first answer only if it is that answer's revision, or the sources faulted it.
+    unbacked = bool(attempts and faults_of(attempts[0]) - {"scattered"})
+    honest = (
+        at
+        for at, each in enumerate(attempts)
+        if each.confident
+        and (at == 0 or (_kind(each) == "uncovered" and (unbacked or each.route == "revise")))
+    )
+    return next(honest, None)
+
+
+def faults_of(attempt: Attempt) -> set[Status]:
+    """The statuses of its disputes, if it was scored and did not pass."""
+    score = attempt.score
+    return {each.status for each in score.disputes} if score and score.uncertain else set()
 
 
 def best_attempt(attempts: Sequence[Attempt]) -> int:

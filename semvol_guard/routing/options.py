@@ -8,9 +8,9 @@ from typing import Annotated, Any, Literal, TypedDict
 
 from semvol_guard.calibration.file import Calibration
 from semvol_guard.core.verdict import Verdict
+from semvol_guard.judging.case import Against
 from semvol_guard.scoring.sample_counts import DEFAULT_MAX_SAMPLES, DEFAULT_MIN_SAMPLES
 
-Against = Literal["auto", "sources", "samples", "both"]
 Stream = Literal["gate", "amend", "observe"]
 OfVerdict = Callable[[Verdict], Any]
 ScorerChoice = Literal["default", "paper", "lexical", "semantic_entropy"] | Callable[..., float]

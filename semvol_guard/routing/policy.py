@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import logging
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,14 +12,24 @@ from semvol_guard._errors import ConfigurationError
 from semvol_guard.calibration.file import Calibration, Part, uses_review
 from semvol_guard.core.adapters import as_model, as_retriever
 from semvol_guard.core.model import Model
+from semvol_guard.judging.case import Against, Rules
 from semvol_guard.routing.option_checks import parse_options
-from semvol_guard.routing.review_pause import ReviewPause
+from semvol_guard.routing.options import GuardOptions
 from semvol_guard.routing.tool_policy import ToolPolicy
+from semvol_guard.routing.track_record import TrackRecord
 from semvol_guard.scoring.scorer import SCORER_NAMES, Meter
+
+logger = logging.getLogger("semvol_guard")
 
 
 class Policy:
-    """Building it loads no model and makes no call."""
+    """Building it loads no model and makes no call.
+
+    Attributes:
+        rules: How answers are judged.
+        against_calls: What tool calls are checked against. "auto" is both, where it can be.
+        fails_closed: A checked call that could not be checked raises, and is not made.
+    """
 
     def __init__(self, given: dict[str, Any]) -> None:
         self.calibration = calibration = _calibration(given.get("calibration"))
@@ -29,36 +41,33 @@ class Policy:
                 "check_tools holds a call back until it is checked, and stream='observe' holds "
                 "nothing back. Drop one of the two, or use shadow=True to stop no call."
             )
-        self.retriever = (
-            None if options["retriever"] is None else as_retriever(options["retriever"])
+        self.fails_closed = bool(self.tools) and options["on_error"] == "raise"
+        retriever, rewriter, reviewer = (
+            options["retriever"],
+            options["rewriter"],
+            options["reviewer"],
         )
-        self.stronger = _stronger_models(options["escalate_to"])
-        self.sampler = (
-            None if options["sampler"] is None else as_model(options["sampler"], "sampler")
+        self.retriever = None if retriever is None else as_retriever(retriever)
+        self.stronger = _models(options["escalate_to"], "escalate_to")
+        self.samplers = _models(options["sampler"], "sampler")
+        self.has_panel = isinstance(options["sampler"], list | tuple)
+        if self.has_panel and not self.samplers:
+            raise ConfigurationError("sampler is an empty list. Give it models, or leave it out.")
+        self.sampler = None if self.has_panel else next(iter(self.samplers), None)
+        self.rewriter = None if rewriter is None else as_model(rewriter, "rewriter")
+        self.reviewer = (
+            None if isinstance(reviewer, bool | None) else as_model(reviewer, "reviewer")
         )
-        self.rewriter = (
-            None if options["rewriter"] is None else as_model(options["rewriter"], "rewriter")
-        )
-        self.log_path = (
-            None if options["log_to"] is None else Path(options["log_to"]).expanduser().absolute()
-        )
+        log = options["log_to"]
+        self.log_path = None if log is None else Path(log).expanduser().absolute()
         self.meter = Meter(options["scorer"], options["embedder"])
-
         if calibration:
             calibration.check(self.meter, options["min_samples"], options["max_samples"])
-        named = not isinstance(options["reviewer"], bool | None)
-        self.reviewer = as_model(options["reviewer"], "reviewer") if named else None
-        self.reviews = uses_review(options["reviewer"], self.meter, calibration)
-        self._review_pauses: dict[str, ReviewPause] = {}
-        self.answer_calibration = calibration.answers if calibration else None
+        self.rules = self._rules()
+        self.against_calls: Against = "samples" if reviewer is False else options["against"]
+        self.track_record = TrackRecord()
+
         self.question_calibration = calibration.questions if calibration else None
-        threshold = _threshold(options["threshold"], self.answer_calibration, self.meter.threshold)
-        if threshold is None:
-            raise ConfigurationError(
-                f"The {self.meter.name!r} scorer has no default threshold. Pass threshold=, or "
-                "calibration= with a file that `semvol-guard calibrate` made from answers."
-            )
-        self.threshold = threshold
         self.ambiguity_threshold = _threshold(
             options["ambiguity_threshold"],
             self.question_calibration,
@@ -71,15 +80,63 @@ class Policy:
             else self.meter
         )
 
-    def review_pause(self, reviewer: Model) -> ReviewPause:
-        """How that model has been doing as a reviewer, for all of this guard's requests."""
-        return self._review_pauses.setdefault(reviewer.name, ReviewPause(reviewer.name))
+    def _rules(self) -> Rules:
+        options, calibration, meter = self.options, self.calibration, self.meter
+        against = self._against()
+        # Another scorer has no use for a reviewer, but a source check has.
+        only_sources = not meter.takes_review and (against != "samples" or bool(self.tools))
+        reviews = not only_sources and uses_review(options["reviewer"], meter, calibration)
+        rules = Rules(
+            meter, against, meter.threshold, reviews=reviews, guidance=options["guidance"]
+        )
+        rules = rules.calibrated(calibration) if calibration else rules
+        rules = replace(
+            rules, min_samples=options["min_samples"], max_samples=options["max_samples"]
+        )
+        if (given := options["threshold"]) is not None:
+            # Another scorer's threshold is on a scale of its own.
+            own = float(given) if meter.takes_review else rules.source_threshold
+            rules = replace(rules, threshold=float(given), source_threshold=own)
+        if rules.threshold is None and against != "sources":
+            raise ConfigurationError(
+                f"The {meter.name!r} scorer has no default threshold. Pass threshold=, or "
+                "calibration= with a file that `semvol-guard calibrate` made from answers."
+            )
+        return rules
+
+    def _against(self) -> Against:
+        options = self.options
+        if options["against"] in ("sources", "both") and options["reviewer"] is False:
+            raise ConfigurationError(
+                f"against={options['against']!r} needs a reviewer to check the sources, and "
+                "reviewer=False turns it off. Drop one of the two."
+            )
+        if options["against"] != "auto" or not (why := self._why_only_samples(options)):
+            return options["against"]
+        logger.info(
+            "Answers are checked against samples and not against their sources, because %s. "
+            "Pass against= to choose for yourself.",
+            why,
+        )
+        return "samples"
+
+    def _why_only_samples(self, options: GuardOptions) -> str | None:
+        """These settings were chosen for samples, and must go on meaning what they did."""
+        calibration = self.calibration
+        settings = {
+            "one sampler is set": self.sampler,
+            "another scorer is set": not self.meter.takes_review,
+            "reviewer is False": options["reviewer"] is False,
+            "the calibration was made with no source checks": calibration
+            and not calibration.sources,
+        }
+        return next(filter(settings.get, settings), None)
 
 
-def _stronger_models(given: object) -> list[Model]:
+def _models(given: object, option: str) -> list[Model]:
     if isinstance(given, list | tuple):
-        return [as_model(model, f"escalate_to[{index}]") for index, model in enumerate(given)]
-    return [] if given is None else [as_model(given, "escalate_to")]
+        return [as_model(model, f"{option}[{index}]") for index, model in enumerate(given)]
+    return [] if given is None else [as_model(given, option)]
 
 
 def _calibration(calibration: object) -> Calibration | None:

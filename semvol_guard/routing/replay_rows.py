@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 from semvol_guard.core.context import as_messages
-from semvol_guard.core.excerpts import excerpt
 from semvol_guard.core.verdict import Attempt
-from semvol_guard.routing.checks.review_prompt import REQUEST_CHARACTERS
+from semvol_guard.judging.review_prompt import REQUEST_CHARACTERS
 from semvol_guard.routing.findings import Findings
+from semvol_guard.scoring.sources.claims import quotes_in
 from semvol_guard.scoring.stored import as_plain
 
 _RECORDING_VERSION = 1
@@ -23,15 +24,15 @@ def replay_rows(found: Findings, *, everything: bool = False) -> list[dict[str, 
     rows: list[dict[str, Any]] = []
     assert found.first is not None
     reply, score = found.first, found.internal
-    # A provider's block is not in the text, so a replay would take it for an empty answer.
+    # A program that reads an earlier release's log would take a block for an empty answer.
     if everything or (score and not (reply.tool_calls or reply.blocked)):
         first = found.attempts[0] if found.attempts else Attempt("pass", reply.text, None)
         samples = score.samples if score else ()
         row = {**start, "answer": first.answer, "samples": samples, "model": first.model}
         optional = {
+            **found.evidence,
             "context": _context(found, first.answer),
-            "fields": found.fields,
-            "review": found.review,
+            "fields": found.case.fields,
             "tool_calls": as_plain(reply.tool_calls),
             "unscored": score is None,
         }
@@ -42,8 +43,9 @@ def replay_rows(found: Findings, *, everything: bool = False) -> list[dict[str, 
     return rows
 
 
-def _context(found: Findings, answer: str) -> list[dict[str, str]]:
-    """As much of the request as a reviewer is shown, if there is more to it than the question."""
-    about = f"{found.question} {answer}"
-    turns = excerpt(found.request, about, REQUEST_CHARACTERS)
+def _context(found: Findings, answer: str) -> list[dict[str, Any]]:
+    """An excerpt with all that the source check quotes, unless there is only the question."""
+    material = replace(found.case.material, about=f"{found.question} {answer}")
+    quotes = quotes_in(found.evidence.get("source_check") or {})
+    turns = material.excerpt(quotes, REQUEST_CHARACTERS)
     return as_messages(turns) if any(turn.text != found.question for turn in turns) else []

@@ -21,15 +21,15 @@ class ToolPolicy:
     """
 
     def __init__(self, given: Any, fields: Sequence[str] = ()) -> None:
-        self._every_tool, self._fields = given is True, tuple(fields)
-        self._arguments = {} if self._every_tool else _parsed(given)
+        self.every_tool, self._fields = given is True, tuple(fields)
+        self._arguments = {} if self.every_tool else _parsed(given)
         self._warned: set[str] = set()
 
     def __contains__(self, name: object) -> bool:
-        return self._every_tool or name in self._arguments
+        return self.every_tool or name in self._arguments
 
     def __bool__(self) -> bool:
-        return self._every_tool or bool(self._arguments)
+        return self.every_tool or bool(self._arguments)
 
     def counted(self, call: ToolCall, tools: Sequence[Tool]) -> Any:
         """The call's arguments that count."""

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import re
-import unicodedata
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -13,19 +12,17 @@ from semvol_guard.embedders.base import Embedder
 from semvol_guard.scoring.answers import agreement
 from semvol_guard.scoring.answers.refusals import kind_of
 from semvol_guard.scoring.answers.structures import numbers_in, parsed_json
-from semvol_guard.scoring.fields import only_fields
-from semvol_guard.scoring.language.replies import without_thinking
+from semvol_guard.scoring.language.replies import span_of_reply, without_thinking
 from semvol_guard.scoring.language.splitting import sentence_spans
-from semvol_guard.scoring.language.words import content_words
+from semvol_guard.scoring.narrowing import narrowed
 from semvol_guard.scoring.result import Dispute, Group, ReplyKind, Score
 from semvol_guard.scoring.review import evidence, weighing
 from semvol_guard.scoring.review.length import is_short
 from semvol_guard.scoring.review.parsing import Point, Review, Stance, StoredReview, read_review
 
-# Below this local score, a short answer whose words every sample holds needs no review.
-_SURELY_ALIKE = 0.2
 _DECLINING = ("refusal", "uncovered")
 _LONGEST_RIVAL = 200
+_FULL_STOP = re.compile(r"(?<=\w)[.。]\Z")
 _BARE_JSON = re.compile(r"(?:```\w*\s*)?[{[].*[]}]\s{0,9}(?:```)?", re.DOTALL)
 
 
@@ -51,31 +48,21 @@ class Comparison:
     @cached_property
     def shown(self) -> list[str]:
         """The texts as a reviewer should see them: no thinking, and only the fields that count."""
-        return [_narrowed(without_thinking(text), self._fields) for text in self.texts]
+        return [narrowed(without_thinking(text), self._fields) for text in self.texts]
 
     @property
     def needs_review(self) -> bool:
-        """Whether the words alone leave it open how the answer stands to its samples."""
+        """True unless every sample is plainly the same as the answer."""
         answer, *samples = self.shown
         if not answer.strip() or 0 in self._blocked:
             return False
-        if self._kind == "unknown":  # words alone cannot tell it from declining
-            return True
-        if all(sample.split() == answer.split() for sample in samples):
-            return False
-        if self._kind != "answer":
-            return True
-        if _BARE_JSON.fullmatch(answer) and (value := parsed_json(answer)) is not None:
-            return any(parsed_json(sample) != value for sample in samples)
-        if self._value >= _SURELY_ALIKE or not is_short(answer):
-            return True
-        said = _marks(answer) - _marks(self.question or "")
-        return not all(said <= _marks(sample) for sample in samples)
+        # Words alone cannot tell not knowing from declining.
+        return self._kind == "unknown" or any(_plain(s) != _plain(answer) for s in samples)
 
     def local(self) -> Score:
         """The score that the words alone give."""
         answer, *samples = self.texts
-        whole = _span_of_reply(answer)
+        whole = span_of_reply(answer)
         if self._kind in _DECLINING:
             others = tuple(
                 without_thinking(sample) if self._kind_of(at) == "answer" else Stance.AGREES
@@ -173,20 +160,14 @@ class Comparison:
         )
 
 
-def _narrowed(text: str, fields: Collection[str]) -> str:
-    narrow = only_fields(parsed_json(text), fields) if fields else None
-    return json.dumps(narrow, ensure_ascii=False) if narrow else text
+def _plain(text: str) -> str:
+    """Equal for texts that differ only in a closing full stop, or in the layout of their JSON.
 
-
-def _marks(text: str) -> frozenset[str]:
-    """The words that carry meaning, and the signs that do."""
-    return content_words(text) | {c for c in text if unicodedata.category(c) in ("Sm", "Sc")}
-
-
-def _span_of_reply(text: str) -> tuple[int, int]:
-    reply = without_thinking(text)
-    start = max(text.rfind(reply), 0)
-    return start, start + len(reply)
+    Order, case, signs and spaces can each change a meaning, so any other difference counts.
+    """
+    if _BARE_JSON.fullmatch(text) and (value := parsed_json(text)) is not None:
+        return json.dumps(value, sort_keys=True, default=repr)
+    return _FULL_STOP.sub("", text)
 
 
 def _is_asked(answer: str, point: Point) -> bool:

@@ -83,14 +83,14 @@ class Meter:
         score = compared.local()
         if self._scorer != "default":
             score = replace(score, value=self._measure(compared.texts, compared.question))
-        return self._decided(score, threshold)
+        return self.decided(score, threshold)
 
     def reviewed(
         self, compared: Comparison, review: StoredReview, threshold: float | None = None
     ) -> Score | None:
         """The score by a review of these samples, or of more. `None` if the review is unusable."""
         score = compared.reviewed(review)
-        return score and self._decided(score, threshold)
+        return score and self.decided(score, threshold)
 
     def readings(
         self,
@@ -137,7 +137,8 @@ class Meter:
         if isinstance(self._scorer, str):
             self.answers("It is 1 km.", ["It is one mile."], "How far is it?")
 
-    def _decided(self, score: Score, threshold: float | None) -> Score:
+    def decided(self, score: Score, threshold: float | None) -> Score:
+        """The score at this threshold, or else at the scorer's own."""
         return _judged(score, self.threshold if threshold is None else checked_threshold(threshold))
 
     def _paper(self, texts: Sequence[str], dims: int) -> float:

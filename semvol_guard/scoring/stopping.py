@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
-from semvol_guard.scoring.limits import checked_texts
 from semvol_guard.scoring.result import Score
 from semvol_guard.scoring.scorer import Meter
 
@@ -32,22 +29,3 @@ def next_draw(meter: Meter, score: Score, min_samples: int, max_samples: int) ->
     if not -BELOW * abs(score.threshold) < margin < above:
         return 0
     return max(0, min(max_samples, max(CLOSE_CALL_SAMPLES, 2 * min_samples)) - drawn)
-
-
-def replay(
-    meter: Meter,
-    answer: str,
-    samples: Sequence[str],
-    question: str | None = None,
-    threshold: float | None = None,
-    min_samples: int = 3,
-    max_samples: int = 20,
-) -> Score:
-    """The score that the guard would reach, drawing recorded `samples` in order."""
-    samples = checked_texts(samples, "samples")
-    drawn = first_draw(meter, min_samples, max_samples)
-    score = meter.answers(answer, samples[:drawn], question, threshold)
-    more = next_draw(meter, score, min_samples, max_samples)
-    if more and len(samples) > drawn:
-        return meter.answers(answer, samples[: drawn + more], question, threshold)
-    return score

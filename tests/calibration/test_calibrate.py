@@ -10,9 +10,9 @@ from semvol_guard import ConfigurationError, InputError, calibrate, guard, watch
 from semvol_guard.evaluation.row_scoring import RowScorer
 from semvol_guard.files.rows import read_rows
 from semvol_guard.scoring.scorer import Meter
-from semvol_guard.scoring.stopping import replay
 from semvol_guard.testing import ScriptedModel
 from tests.calibration.made_up import SETTINGS, answer_rows, letters, question_rows, write_rows
+from tests.calibration.replaying import replay
 
 ROWS = answer_rows(100)
 METER = Meter(**SETTINGS)

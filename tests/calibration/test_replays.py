@@ -5,12 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from semvol_guard.calibration import replays
 from semvol_guard.calibration.questions import replay_question, trace_question
-from semvol_guard.calibration.replays import Replays, trace
+from semvol_guard.calibration.replays import Replays
 from semvol_guard.scoring import stopping
 from semvol_guard.scoring.scorer import Meter
 from tests.calibration.made_up import SETTINGS, letters, question_rows
+from tests.calibration.replaying import replay, trace
 
 METER = Meter(**SETTINGS)
 SAMPLES = st.lists(st.sampled_from(["a", "b"]), min_size=1, max_size=22)
@@ -25,7 +25,7 @@ def edges(spans):
 def test_a_trace_agrees_with_the_stopping_rule_even_at_its_edges(samples, threshold, fewest, more):
     spans = trace(METER, "a", samples, None, fewest, fewest + more)
     for tried in [threshold, *edges(spans)]:
-        score = stopping.replay(METER, "a", samples, None, tried, fewest, fewest + more)
+        score = replay(METER, "a", samples, None, tried, fewest, fewest + more)
         outcome = Replays.of([spans]).at(tried)
         assert (list(outcome.value), list(outcome.used)) == ([score.value], [len(score.samples)])
 
@@ -34,7 +34,7 @@ def test_a_rule_with_many_steps_is_traced(monkeypatch):
     def graded(meter, score, fewest, most):
         return max(0, 10 - int(abs(score.value - score.threshold) * 40))
 
-    monkeypatch.setattr(replays, "next_draw", graded)
+    monkeypatch.setattr(stopping, "next_draw", graded)
     spans = trace(METER, "a", ["a", "b"] * 10, None, 3, 20)
     assert [span.used for span in spans] == [*range(3, 13), *range(13, 2, -1)]
 

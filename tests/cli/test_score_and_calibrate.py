@@ -8,8 +8,8 @@ import pytest
 from semvol_guard import Calibration, score, score_query
 from semvol_guard.cli import main
 from semvol_guard.scoring.scorer import Meter
-from semvol_guard.scoring.stopping import replay
 from tests.calibration.made_up import answer_rows, question_rows, write_rows
+from tests.calibration.replaying import replay
 
 COMMAND = [sys.executable, "-m", "semvol_guard"]
 ROWS = answer_rows(40)

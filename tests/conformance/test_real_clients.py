@@ -98,14 +98,14 @@ def test_an_endpoint_that_only_streams(server, stream, asynchronous):
 
 def marked(client, provider):
     def build(server):
-        model = guard(client(server, temperature=0))
+        model = guard(client(server, temperature=0), against="samples")
         return lambda question: model.invoke([SystemMessage(MARKED[provider]), question])
 
     return build
 
 
 def caching_agent(server):
-    middleware = [SemanticVolumeMiddleware(), AnthropicPromptCachingMiddleware()]
+    middleware = [SemanticVolumeMiddleware(against="samples"), AnthropicPromptCachingMiddleware()]
     model = clients.anthropic(server, temperature=0)
     agent = create_agent(model, system_prompt=LONG, middleware=middleware)
     return lambda question: agent.invoke({"messages": question})

@@ -102,6 +102,7 @@ def test_score_replays_reviews_unless_told_not_to(run):
     assert (dose["uncertain"], dose["samples_used"]) == (True, 3)
     assert dose["disputes"] == [
         {"text": "800 mg", "span": [19, 25], "others": ["200 mg", "400 mg", "1200 mg"]}
+        | {"status": "scattered", "source": None}
     ]
     assert (name["kind"], name["uncertain"], name["reviewed"]) == ("open", False, True)
     assert (same["reviewed"], same["samples_used"]) == (False, 5)

@@ -44,6 +44,10 @@ class TextLLM(CustomLLM):
     window: int = 3900
 
     @property
+    def checks_sources(self):
+        return self.script.checks_sources
+
+    @property
     def metadata(self):
         return LLMMetadata(model_name="text", context_window=self.window)
 
@@ -69,6 +73,10 @@ class ChatLLM(FunctionCallingLLM):
     script: Any
     temperature: float = 0.0
     window: int = 3900
+
+    @property
+    def checks_sources(self):
+        return self.script.checks_sources
 
     @property
     def metadata(self):

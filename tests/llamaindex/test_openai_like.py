@@ -67,7 +67,7 @@ def test_the_samples_are_one_request_and_every_request_is_counted_once(server, a
     own = make(llm)
     manager = CallbackManager([counter])
     llm.callback_manager = own.callback_manager = manager
-    text, verdict = checked(ask, guard(own), QUESTION)
+    text, verdict = checked(ask, guard(own, against="samples"), QUESTION)
     [drawn] = samples(server)
     assert (text, verdict.route, drawn.n, len(server.requests)) == (RIGHT, "pass", 3, 2)
     assert (verdict.usage.input_tokens, verdict.usage.output_tokens) == drawn.usage
@@ -95,7 +95,7 @@ def test_samples_vary_however_the_model_is_pinned(server, settings, arguments):
 @pytest.mark.parametrize("fault", [faults.rejects_n, faults.ignores_n])
 def test_it_remembers_that_n_does_not_work(server, make, fault):
     server.reply, server.fault = RIGHT, fault
-    app = guard(make(client(server)))
+    app = guard(make(client(server)), against="samples")
     ask = getattr(app, "query", None) or app.complete
     assert checked(ask, QUESTION)[1].confident
     server.requests.clear()
@@ -106,7 +106,7 @@ def test_it_remembers_that_n_does_not_work(server, make, fault):
 def test_refine_does_not_ask_for_choices_that_it_cannot_use(server):
     server.reply = RIGHT
     own = query_engine(client(server), Shelf(NOTE, PASSAGE), response_mode="refine")
-    assert checked(guard(own).query, QUESTION)[1].usage.calls == 6
+    assert checked(guard(own, against="samples").query, QUESTION)[1].usage.calls == 6
     assert {request.n for request in server.requests} == {1}
 
 

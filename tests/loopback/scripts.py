@@ -20,9 +20,17 @@ def is_review(request):
     return "One model gave several replies" in request.question
 
 
+def is_source_check(request):
+    return request.question.startswith(("Find what the final reply", "An agent with the instr"))
+
+
 def answering(server):
     """The requests that put the application's prompt, and not one of the guard's."""
-    return [each for each in server.requests if not (is_rewrite(each) or is_review(each))]
+    return [
+        each
+        for each in server.requests
+        if not (is_rewrite(each) or is_review(each) or is_source_check(each))
+    ]
 
 
 def guesser(shape=str):
@@ -33,7 +41,7 @@ def guesser(shape=str):
     guesses = itertools.cycle(GUESSES)
 
     def reply(request):
-        if is_review(request):
+        if is_review(request) or is_source_check(request):
             return "I have no review to give."
         if is_rewrite(request):
             return quoted_question(request.question)

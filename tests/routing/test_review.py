@@ -10,7 +10,7 @@ from langchain_core.tracers.run_collector import RunCollectorCallbackHandler
 from pydantic import BaseModel
 
 from semvol_guard import Calibration, ConfigurationError, UncertainAnswer, Verdict, guard, watch
-from semvol_guard.routing import review_pause
+from semvol_guard.routing import track_record
 from semvol_guard.scoring.scorer import Meter
 from semvol_guard.testing import ScriptedModel
 from tests.formats.comparing import holds
@@ -66,7 +66,7 @@ def test_a_remedy_is_reviewed_with_its_passages():
 
 def test_unusable_reviews_pause_with_one_warning_and_are_tried_again(caplog, monkeypatch):
     now = [0.0]
-    monkeypatch.setattr(review_pause, "time", type("Clock", (), {"monotonic": lambda: now[0]}))
+    monkeypatch.setattr(track_record, "time", type("Clock", (), {"monotonic": lambda: now[0]}))
     model = guessing()
     guarded = guard(model, clarify=False)
     with watch() as verdicts:

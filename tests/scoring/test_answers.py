@@ -13,7 +13,8 @@ from semvol_guard import ConfigurationError, InputError, ScoringError, score
 from semvol_guard.scoring.answers.refusals import is_refusal, kind_of
 from semvol_guard.scoring.limits import MAX_CHARACTERS, MAX_SAMPLES
 from semvol_guard.scoring.scorer import Meter
-from semvol_guard.scoring.stopping import first_draw, next_draw, replay
+from semvol_guard.scoring.stopping import first_draw, next_draw
+from tests.calibration.replaying import replay
 from tests.scoring.cases import read_cases
 
 CASES = read_cases("hard_cases.txt") + read_cases("guesses.txt")

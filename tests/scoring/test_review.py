@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from semvol_guard import ConfigurationError, InputError, ScoringError, score
 from semvol_guard.core.excerpts import excerpt, shortened
 from semvol_guard.core.messages import Turn
-from semvol_guard.routing.checks.review_prompt import REPLY_CHARACTERS, REQUEST_CHARACTERS
+from semvol_guard.judging.review_prompt import REPLY_CHARACTERS, REQUEST_CHARACTERS
 from semvol_guard.scoring.review.parsing import read_review, stored_review
 from semvol_guard.scoring.review.quotes import Quotable
 from semvol_guard.testing import ScriptedModel
@@ -212,7 +212,14 @@ def test_the_order_of_the_samples_changes_no_reviewed_score():
 @pytest.mark.parametrize(
     ("answer", "samples", "calls"),
     [
-        ("Paris", ["The capital is Paris.", "paris", "It is Paris."], 0),
+        ("Paris", ["Paris.", " Paris", "Paris"], 0),
+        ("Paris", ["The capital is Paris.", "Paris", "Paris"], 1),
+        ("Move it from savings to checking.", ["Move it from checking to savings."] * 3, 1),
+        ("5 mW", ["5 MW"] * 3, 1),
+        ("`a[1:]`", ["`a[:1]`"] * 3, 1),
+        ("Yes.", ["Yes, but only for members."] * 3, 1),
+        ("if a:\n  b\n  c", ["if a:\n  b\nc"] * 3, 1),
+        ('{"a": true}', ['{"a": 1}'] * 3, 1),
         (DOSE, [DOSE, f"<think>Hm.</think> {DOSE}\n", DOSE], 0),
         ('{"a": 1, "b": 2}', ['{"b": 2, "a": 1}'] * 3, 0),
         (REFUSAL, [REFUSAL] * 3, 0),

@@ -1,4 +1,4 @@
-"""Ambiguity from evidence: passages that support different answers to one question."""
+"""Finds passages that give rival answers to one question, where no source check can."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ _LONGEST_ANSWER_WORDS = 5
 _EXCERPT_CHARACTERS = 120
 
 
-class EvidenceCheck:
+class PassageCheck:
     """Answers a question from each passage alone, and compares the answers."""
 
     def __init__(self, meter: Meter, calls: Calls, model: Model, question: str) -> None:

@@ -27,3 +27,10 @@ def without_thinking(text: str) -> str:
             break
         start = block.end()
     return text[start:].strip()
+
+
+def span_of_reply(text: str) -> tuple[int, int]:
+    """Where in `text` the reply stands, after any thinking."""
+    reply = without_thinking(text)
+    start = max(text.rfind(reply), 0)
+    return start, start + len(reply)

@@ -28,6 +28,8 @@ _NO_BREAK = re.compile(
     r"(?:(?<=approx\.)|(?<=\bca\.)|(?<=\bc\.)) \d|(?<=」)[とっ]"
     r"|(?:(?<=\b\d\.)|(?<=\b\d\d\.)) \w+ \d{4}"
 )
+# The splitter takes any stop before a digit for a decimal point, which these never are.
+_STOP_BEFORE_DIGIT = re.compile(r"(?<=[。！？])(?=\d)")
 _NUMBER_OF_ITEM = re.compile(r"\s+\d{1,2}\.")
 
 
@@ -54,7 +56,8 @@ def _split(prose: str) -> Iterator[Span]:
     # a run of backticks.
     plain = re.sub(r"[\s\ud800-\udfff]|(?<=`)`", " ", prose)
     start = seen = 0
-    for sentence in sentencex.segment(_language(plain), plain):
+    language, pieces = _language(plain), _STOP_BEFORE_DIGIT.split(plain)
+    for sentence in (each for piece in pieces for each in sentencex.segment(language, piece)):
         seen = plain.index(sentence.strip(), seen) + len(sentence.strip())
         closing = _EMPHASIS.match(plain, seen)
         end = closing.end() if closing else seen

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import enum
-import json
-import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import islice
-from typing import Any, get_args
+from typing import Any
 
-from semvol_guard.scoring.language.replies import without_thinking
+from semvol_guard.scoring.language.replies import span_of_reply
 from semvol_guard.scoring.result import ReplyKind
 from semvol_guard.scoring.review.quotes import Quotable, Span
+from semvol_guard.scoring.review.reading import kind_named, written_object
+from semvol_guard.scoring.sample_counts import DEFAULT_MIN_SAMPLES
 
 StoredReview = Mapping[str, Any]
 """A review as a recording keeps it: `samples`, how many it covers, and what the reviewer wrote
@@ -21,19 +20,7 @@ under `kind`, `points` and `same`. With no `kind`, the reviewer wrote nothing of
 MOST_SAMPLES = 8
 """A review covers no more than the first so many samples."""
 
-_KINDS: dict[str, ReplyKind] = {
-    **{kind: kind for kind in get_args(ReplyKind)},
-    # Models sometimes name a kind by its verb.
-    "answers": "answer",
-    "asks": "question",
-    "declines": "refusal",
-    "refuses": "refusal",
-}
 _MOST_POINTS = 8
-_LONGEST_REPLY = 20_000
-_MOST_OBJECTS = 200
-_OBJECT = re.compile(r'\{\s*"')
-_TRAILING_COMMA = re.compile(r",(?=\s*[]}])")
 
 
 class Stance(enum.Enum):
@@ -68,13 +55,9 @@ class Review:
     same: str | None = None
 
 
-def stored_review(reply: str, samples: int) -> dict[str, Any]:
-    """The review in a reply, past any thinking, fence or chatter."""
-    text = without_thinking(reply)[-_LONGEST_REPLY:]
-    found = [*_reviews(text)] or [*_reviews(_TRAILING_COMMA.sub("", text))]
-    # Of several, the last that has points, so that an aside cannot clear a guess.
-    found = [each for each in found if each.get("points")] or found
-    written = {"kind": "answer", **found[-1]} if found else {}
+def stored_review(reply: str, samples: int, prompt: str = "") -> dict[str, Any]:
+    """The review in a reply to `prompt`, as a recording keeps it."""
+    written = written_object(reply, "points", prompt)
     kept: dict[str, Any] = {
         key: written[key] for key in ("kind", "points", "same") if key in written
     }
@@ -84,41 +67,24 @@ def stored_review(reply: str, samples: int) -> dict[str, Any]:
 def samples_covered(stored: StoredReview) -> int:
     """How many samples the reviewer was shown. A review from elsewhere may not say."""
     count = stored.get("samples")
-    return min(count, MOST_SAMPLES) if type(count) is int and count > 0 else 3
+    return min(count, MOST_SAMPLES) if type(count) is int and count > 0 else DEFAULT_MIN_SAMPLES
 
 
 def read_review(stored: StoredReview, texts: Sequence[str]) -> Review | None:
     """The review of an answer and its first samples, or `None` if it is unusable."""
-    kind, listed = _kind(stored), stored.get("points") or []
+    kind, listed = kind_named(stored.get("kind")), stored.get("points")
     if kind is None or not isinstance(listed, list):
         return None
-    quotable = [Quotable(text, max(text.rfind(without_thinking(text)), 0)) for text in texts]
+    quotable = [Quotable(text, span_of_reply(text)[0]) for text in texts]
     covered = samples_covered(stored)
     points = [point for each in listed[:_MOST_POINTS] if (point := _point(each, quotable, covered))]
-    if listed and not points:
-        return None
     disputed = {p.span: p for p in reversed(points) if set(p.others) != {Stance.AGREES}}
+    if len(points) < len(listed) and not disputed:  # what was dropped may have been a conflict
+        return None
     same = stored.get("same")
     spans = [*filter(None, map(Quotable.find, quotable, same))] if isinstance(same, list) else []
     quoted = texts[0][slice(*spans[0])] if len(spans) == len(texts) else None
     return Review(kind, tuple(reversed(disputed.values())), quoted)
-
-
-def _kind(written: Mapping[str, Any]) -> ReplyKind | None:
-    return _KINDS.get(str(written.get("kind")).strip().lower())
-
-
-def _reviews(text: str) -> Iterator[dict[str, Any]]:
-    decoder, end = json.JSONDecoder(strict=False, parse_constant=str), 0
-    for opening in islice(_OBJECT.finditer(text), _MOST_OBJECTS):
-        if opening.start() >= end:
-            try:
-                value, after = decoder.raw_decode(text, opening.start())
-            except (ValueError, RecursionError):
-                continue
-            if "points" in value or _kind(value):
-                end = after
-                yield value
 
 
 def _point(written: Any, texts: Sequence[Quotable], covered: int) -> Point | None:

@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import re
+from functools import cached_property
+from itertools import chain
 
 Span = tuple[int, int]
 
 # Models drop or change these as they copy: spaces, emphasis, quotation marks and escapes.
 _LOOSE = r"""\s*_`"'“”‘’\\"""
-_LOOSE_CHARACTER = re.compile(f"[{_LOOSE}]")
+_KEPT = re.compile(f"[^{_LOOSE}]+")
+# In JSON, the backslash of `\\frac` or `C:\\temp` swallows the letter after it.
+_SWALLOWED = str.maketrans("\b\f\n\r\t", "bfnrt")
 _ELLIPSIS = re.compile(r"\[?(?:…|\.{3})\]?")
-_DASHES = str.maketrans("‐‑‒–—−", "------")
+_PLAIN = str.maketrans("‐‑‒–—−İΣς", "------iσσ")
 _LONGEST_QUOTE = 2000
 _MOST_TRIES = 1000
 
@@ -19,18 +23,24 @@ class Quotable:
     """A text in which quotes are looked for, whatever their case, spacing and emphasis."""
 
     def __init__(self, text: str, start: int = 0) -> None:
-        self.text = text
-        kept = (at for at in range(start, len(text)) if not _LOOSE_CHARACTER.match(text, at))
-        self._places = list(kept)
-        self._bare = _lowered("".join(text[at] for at in self._places))
+        self.text, self._start = text, start
+        self._bare = _bare(text[start:])
 
     def find(self, quote: object) -> Span | None:
         """Where the quote stands, as whole words. It may leave words out with an ellipsis."""
         if isinstance(quote, bool) or not isinstance(quote, str | int | float):
             return None
-        whole = _lowered(_LOOSE_CHARACTER.sub("", str(quote)[:_LONGEST_QUOTE]))
+        written = str(quote)[:_LONGEST_QUOTE]
+        whole = _bare(written)
         pieces = [piece.strip(",;:").rstrip(".!") for piece in _ELLIPSIS.split(whole)]
-        return self._find_all([whole]) or self._find_all(pieces)
+        tries = [whole], pieces, [_bare(written.translate(_SWALLOWED))]
+        return next(filter(None, map(self._find_all, tries)), None)
+
+    @cached_property
+    def _places(self) -> list[int]:
+        """Where each character of the bare text stands in the whole one."""
+        runs = _KEPT.finditer(self.text, self._start)
+        return list(chain.from_iterable(range(*run.span()) for run in runs))
 
     def _find_all(self, pieces: list[str]) -> Span | None:
         spans: list[Span] = []
@@ -57,6 +67,6 @@ class Quotable:
         return len(pair) == 2 and alike and max(pair) < "\u0e00"
 
 
-def _lowered(text: str) -> str:
-    # One character for each, so that places hold.
-    return "".join(character.lower()[0] for character in text.translate(_DASHES))
+def _bare(text: str) -> str:
+    # One character for each, so that places hold. In lower case "İ" would become two.
+    return "".join(_KEPT.findall(text)).translate(_PLAIN).lower()

@@ -35,7 +35,7 @@ def shape(request):
 def test_an_agent_checks_a_call_makes_it_and_answers(bank, server, client, mode):
     transfer = Answer(tool=("transfer", {"account": "Sam Lee", "amount": 20}))
     server.reply = lambda request: "Paid." if "SENT" in request.text else transfer
-    agent = bank.agent(client(server, temperature=0), check_tools=["transfer"])
+    agent = bank.agent(client(server, temperature=0), check_tools=["transfer"], against="samples")
     assert MODES[mode](agent, asks("Pay Sam Lee 20")) == "Paid."
     assert bank.done == [("Sam Lee", 20)]
     assert sum(each.n for each in server.requests if not each.pinned) == 6

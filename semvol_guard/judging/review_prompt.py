@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Sequence
 
 from semvol_guard.core.excerpts import excerpt, shortened
 from semvol_guard.core.messages import Turn
+from semvol_guard.judging.material import quoted
+from semvol_guard.judging.source_prompt import guidance_line
 from semvol_guard.scoring.review.length import is_short
 
 REQUEST_CHARACTERS = 8000
@@ -49,7 +50,9 @@ If KIND is "answer" and there are no points, add "same": [<a few words copied fr
 in order, Reply 1 too, which show that they give one answer>]."""
 
 
-def review_prompt(request: Sequence[Turn], question: str, replies: Sequence[str]) -> str:
+def review_prompt(
+    request: Sequence[Turn], question: str, replies: Sequence[str], guidance: str | None = None
+) -> str:
     """Asks on which points the first of the replies conflicts with the rest."""
     shown = [shortened(replies[0], question, REPLY_CHARACTERS)]
     shown += [shortened(reply, shown[0], REPLY_CHARACTERS) for reply in replies[1:]]
@@ -57,14 +60,11 @@ def review_prompt(request: Sequence[Turn], question: str, replies: Sequence[str]
     lines = [
         _TASK,
         "The request:" if turns else "The request is not known.",
-        *(f"{turn.role}: {_quoted(turn.text)}{' [media]' * len(turn.images)}" for turn in turns),
+        *(f"{turn.role}: {quoted(turn.text)}{' [media]' * len(turn.images)}" for turn in turns),
         "",
-        *(f"Reply {number}: {_quoted(reply)}" for number, reply in enumerate(shown, 1)),
+        *(f"Reply {number}: {quoted(reply)}" for number, reply in enumerate(shown, 1)),
         "",
+        *filter(None, [guidance_line(guidance)]),
         _FORMAT + _REASON * is_short(replies[0]),
     ]
     return "\n".join(lines)
-
-
-def _quoted(text: str) -> str:
-    return json.dumps(text, ensure_ascii=False)

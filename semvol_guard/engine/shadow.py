@@ -1,0 +1,51 @@
+"""A request under `shadow=True`: its reply is served untouched, and checked afterwards."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from semvol_guard.core.messages import Reply
+from semvol_guard.core.request import Outcome
+from semvol_guard.engine.check import Check
+from semvol_guard.engine.holdback import Holdback
+
+
+class Shadow(Check):
+    """Makes no call itself, and hands the finished reply to `later`."""
+
+    routes = gated = limited = False
+
+    def __init__(self, later: Callable[[Reply], None]) -> None:
+        self._later = later
+
+    def __enter__(self) -> Shadow:
+        return self
+
+    async def __aenter__(self) -> Shadow:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        return None
+
+    async def __aexit__(self, *_: object) -> None:
+        return None
+
+    def holdback(self) -> Holdback[Any]:
+        """One that holds nothing."""
+        return Holdback(json=False, tool_calls=False)
+
+    def admitted(self) -> None:
+        """No call is waiting for this."""
+
+    def begun(self) -> None:
+        """No call is waiting for this."""
+
+    def finish(self, first: Reply, *, shown: bool = False) -> Outcome:
+        """The reply as it is, with no verdict yet."""
+        self._later(first)
+        return Outcome(first, None)
+
+    async def afinish(self, first: Reply, *, shown: bool = False) -> Outcome:
+        """The async form of `finish`."""
+        return self.finish(first)

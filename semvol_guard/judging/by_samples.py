@@ -1,0 +1,123 @@
+"""The check of an answer against samples of the same prompt: when to review, and when to stop."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from semvol_guard.core.excerpts import shortened
+from semvol_guard.core.steps import Steps
+from semvol_guard.judging.case import Case, Judgement, Rules
+from semvol_guard.judging.evidence import Evidence, Hearing, Inquiry, Sample, Stored
+from semvol_guard.judging.review_prompt import review_prompt
+from semvol_guard.scoring import stopping
+from semvol_guard.scoring.comparison import Comparison
+from semvol_guard.scoring.limits import MAX_CHARACTERS, MAX_SAMPLES
+from semvol_guard.scoring.result import Score
+from semvol_guard.scoring.review.length import is_short
+from semvol_guard.scoring.review.parsing import MOST_SAMPLES, samples_covered, stored_review
+
+_ANSWER_CHARACTERS = 20_000
+_WHY_NO_REVIEW = {
+    "unusable": "the review was unusable",
+    "failed": "there was no review",
+    "paused": "reviews are paused",
+}
+
+
+def against_samples(rules: Rules, case: Case, evidence: Evidence) -> Steps[Judgement]:
+    """A review decides wherever the texts differ. With none, the local score does."""
+    count = stopping.first_draw(rules.meter, rules.min_samples, rules.max_samples)
+    samples = yield from evidence.first_samples(count)
+    look = (yield from _look(rules, case, samples, evidence)) if samples else None
+    if look is None:
+        return Judgement(None)
+    compared, score, differs = look
+    hearings: dict[str, Hearing] = {}
+    notes: tuple[str, ...] = ()
+    if differs:
+        hearing: Hearing = "missing"
+        reviewed = None
+        if rules.reviews:
+            hearing, reviewed = yield from evidence.consult(_review(rules, case, samples, compared))
+        hearings = {"review": hearing}
+        if reviewed is not None:
+            return _judgement(rules, reviewed, samples, Judgement(None, hearings=hearings))
+        # Words alone flag too many fine long replies to send one down a remedy.
+        if hearing == "failed" and not is_short(case.answer) and score.kind != "refusal":
+            return Judgement(None, ("a long answer needs its review",), hearings)
+        if why := _WHY_NO_REVIEW.get(hearing):
+            notes = (f"{why}, so the local score stood in",)
+
+    # With no review, more samples settle a close call. A panel's vote is no close call.
+    may_draw = (differs or not rules.reviews) and not samples[0].model
+    found = Judgement(None, notes, hearings, first_look=score if may_draw else None)
+    more = MAX_SAMPLES * rules.all_samples or may_draw * more_wanted(rules, score)
+    if more and len(drawn := (yield from evidence.more_samples(more))) > len(samples):
+        look = yield from _look(rules, case, drawn, evidence)
+        score, samples = (look[1], drawn) if look else (score, samples)
+    return _judgement(rules, score, samples, found)
+
+
+def more_wanted(rules: Rules, score: Score) -> int:
+    """How many more samples a guard with no review draws after this score."""
+    return stopping.next_draw(rules.meter, score, rules.min_samples, rules.max_samples)
+
+
+def _judgement(
+    rules: Rules, score: Score, samples: Sequence[Sample], found: Judgement
+) -> Judgement:
+    if samples[0].model:
+        score = replace(score, sampled_by=tuple(s.model for s in samples[: len(score.samples)]))
+    if rules.sample_calibration:
+        score = rules.sample_calibration.applied_to(score)
+    return replace(found, score=score, by_samples=score)
+
+
+def _look(
+    rules: Rules, case: Case, samples: Sequence[Sample], evidence: Evidence
+) -> Steps[tuple[Comparison, Score, bool] | None]:
+    """The texts side by side, their local score, and whether they differ at all."""
+
+    def measure() -> tuple[Comparison, Score, bool]:
+        compared = _compared(rules, case, samples)
+        return compared, rules.meter.unreviewed(compared), compared.needs_review
+
+    look = yield from evidence.compute(measure, len(samples))
+    return look and (look[0], rules.meter.decided(look[1], rules.threshold), look[2])
+
+
+def _compared(rules: Rules, case: Case, samples: Sequence[Sample]) -> Comparison:
+    answer, question = case.answer, case.question
+    blocked = [at for at, sample in enumerate(samples, 1) if sample.blocked]
+    # Some clients drop the marker from a stream, but a filter's words are always the same.
+    if case.blocked or any(samples[at - 1].text.strip() == answer.strip() for at in blocked):
+        blocked.insert(0, 0)
+    if question:
+        question = shortened(question, answer[:_ANSWER_CHARACTERS], MAX_CHARACTERS)
+    texts = [sample.text for sample in samples]
+    return rules.meter.compare(answer, texts, question, case.fields, blocked)
+
+
+def _review(
+    rules: Rules, case: Case, samples: Sequence[Sample], compared: Comparison
+) -> Inquiry[Score]:
+    count = min(len(samples), MOST_SAMPLES)
+
+    def covered() -> Comparison:
+        return compared if count == len(samples) else _compared(rules, case, samples[:count])
+
+    def prompt() -> str:
+        question, replies = compared.question or "", compared.shown[: count + 1]
+        return review_prompt(case.material.turns, question, replies, rules.guidance)
+
+    def fits(stored: Stored) -> bool:
+        return "kind" not in stored or samples_covered(stored) >= count
+
+    return Inquiry(
+        "review",
+        prompt,
+        lambda reply, asked: stored_review(reply, count, asked),
+        lambda stored: rules.meter.reviewed(covered(), stored, rules.threshold),
+        fits,
+    )
