@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from semvol_guard._errors import InputError
+from semvol_guard.core.adapters import as_sources
 from semvol_guard.core.messages import Turn
+from semvol_guard.core.turns import content_of, message_fields, role_of, to_turns
 
-_ROLES = {
-    **dict.fromkeys(("system", "developer"), "system"),
-    **dict.fromkeys(("user", "human"), "user"),
-    **dict.fromkeys(("assistant", "ai", "model"), "assistant"),
-    **dict.fromkeys(("tool", "function"), "tool"),
-}
+# What a reply may cite a LangChain document by.
+_NAMES = ("title", "source")
 
-Context = str | Sequence[Mapping[str, Any]]
-"""As users give it: a text, or a list of `{"role", "content"}`."""
+Context = str | Sequence[Any]
+"""As users give it: a text, or a list of texts, documents, nodes or messages."""
 
 
 def as_turns(context: Context | None, question: str | None) -> tuple[Turn, ...]:
@@ -24,10 +22,10 @@ def as_turns(context: Context | None, question: str | None) -> tuple[Turn, ...]:
     if isinstance(context, str):
         turns = [Turn("system", context)]
     elif context is None or isinstance(context, list | tuple):
-        turns = [_turn(message, at) for at, message in enumerate(context or ())]
+        turns = [turn for at, item in enumerate(context or ()) for turn in _read(item, at)]
     else:
         raise InputError(
-            'context must be a text or a list of {"role", "content"}, '
+            "context must be a text, or a list of texts, documents or messages, "
             f"not {type(context).__name__}."
         )
     if question and not any(turn.role == "user" and question in turn.text for turn in turns):
@@ -35,21 +33,31 @@ def as_turns(context: Context | None, question: str | None) -> tuple[Turn, ...]:
     return tuple(turns)
 
 
-def as_messages(turns: Sequence[Turn]) -> list[dict[str, str]]:
-    """Turns in the form that `as_turns` reads."""
-    return [{"role": turn.role, "content": turn.text} for turn in turns]
+def as_messages(turns: Sequence[Turn]) -> list[dict[str, Any]]:
+    """Turns in the form that `as_turns` reads. Of media it says only that there were some."""
+    messages = []
+    for turn in turns:
+        calls = [{"name": call.name, "args": call.arguments} for call in turn.tool_calls]
+        optional = {"tool_calls": calls, "unseen": bool(turn.images)}
+        message = {"role": turn.role, "content": turn.whole}
+        messages.append(message | {name: value for name, value in optional.items() if value})
+    return messages
 
 
-def _turn(message: Any, at: int) -> Turn:
-    fields = message if isinstance(message, Mapping) else {}
-    role: Any = _ROLES.get(str(fields.get("role")).lower())
-    content = fields.get("content") or ""
-    if isinstance(content, list):  # blocks, as providers' own clients write them
-        blocks = (block.get("text") if isinstance(block, Mapping) else block for block in content)
-        content = "\n".join(block for block in blocks if isinstance(block, str))
-    if role is None or not isinstance(content, str):
+def _read(item: Any, at: int) -> Sequence[Turn]:
+    role, content = role_of(item), content_of(message_fields(item))
+    if role == "tool" or (role and isinstance(content, str | list | tuple)):
+        return to_turns([item])
+    try:
+        sources = as_sources([item])
+    except TypeError:
         raise InputError(
-            f'context[{at}] must be {{"role", "content"}}, with a text as its content and '
-            f'"system", "user", "assistant" or "tool" as its role, not {message!r:.80}.'
-        )
-    return Turn(role, content)
+            f'context[{at}] must be a text, a document, or {{"role", "content"}} with a text or '
+            'blocks as its content and "system", "user", "assistant" or "tool" as its role, '
+            f"not {item!r:.80}."
+        ) from None
+    texts = []
+    for source in sources:
+        names = (f"{name}: {source.metadata[name]}\n" for name in _NAMES if name in source.metadata)
+        texts.append(source.shown or "".join(names) + source.text)
+    return [Turn("system", "", documents=(text,)) for text in texts]

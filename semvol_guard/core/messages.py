@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 import json
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -15,6 +17,17 @@ class ToolCall:
 
     name: str
     arguments: Any
+
+    @classmethod
+    def of(cls, name: str, arguments: Any) -> ToolCall:
+        """With a copy of the arguments, which are read as JSON if they are a text."""
+        if isinstance(arguments, str):
+            with suppress(ValueError, RecursionError):
+                return cls(name, json.loads(arguments.strip() or "{}"))
+        return cls(name, copy.deepcopy(arguments))
+
+    def __str__(self) -> str:
+        return f"Calls {self.name}({json.dumps(self.arguments, ensure_ascii=False, default=str)})"
 
 
 @dataclass(frozen=True)
@@ -50,6 +63,14 @@ class Turn:
     def whole(self) -> str:
         """The documents, and then the text."""
         return "\n\n".join(filter(None, (*self.documents, self.text)))
+
+    def in_words(self) -> Turn:
+        """With its documents and calls written into its text, and a tool's result as the user's."""
+        text = "\n".join(filter(None, (self.whole, *map(str, self.tool_calls))))
+        turn = replace(self, text=text, documents=(), tool_calls=())
+        return (
+            replace(turn, role="user", text=f"Tool result: {text}") if self.role == "tool" else turn
+        )
 
 
 @dataclass(frozen=True)
@@ -97,10 +118,6 @@ class Prompt:
         """Its index, or -1."""
         return max((i for i, turn in enumerate(self.turns) if turn.role == "user"), default=-1)
 
-    def before_messages(self, count: int) -> tuple[Turn, ...]:
-        """The first turns, which come from a model's settings and not from its `count` messages."""
-        return self.turns[: max(len(self.turns) - count, 0)]
-
     @property
     def schema_request(self) -> str:
         """Words that ask any model for the structure."""
@@ -109,19 +126,17 @@ class Prompt:
         return f"\n\nReply with JSON alone, following this schema: {json.dumps(self.schema)}"
 
     def plain_turns(self) -> list[Turn]:
-        """System, user and assistant turns, with the preface and the schema written in."""
-        turns = [
-            replace(turn, role="user", text=f"Tool result: {turn.text}")
-            if turn.role == "tool"
-            else turn
-            for turn in self.turns
-        ]
+        """System, user and assistant turns, with all else that is text written into them."""
+        turns = [turn.in_words() for turn in self.turns]
         if (index := self.last_user_turn) < 0:
             turns.append(Turn("user", ""))
         text = self.preface + turns[index].text + self.schema_request
         turns[index] = replace(turns[index], text=text)
         if self.feedback:
-            turns += Turn("assistant", self.feedback.reply.text), Turn("user", self.feedback.text)
+            reply, begun = self.feedback.reply, [turns.pop()] if self.prefill else []
+            said = Turn("assistant", self.prefill + reply.text, tool_calls=reply.tool_calls)
+            told = Turn("tool" if reply.tool_calls else "user", self.feedback.text)
+            turns += said.in_words(), told.in_words(), *begun
         return [turn for turn in turns if turn.text or turn.images] or turns
 
     def plain_text(self) -> str:
@@ -145,7 +160,8 @@ class Reply:
     `documents` are what the provider's own tools found while it answered, and `unseen` means
     that they found more than the reply shows.
     `paused` means that the provider wants to be called again to go on, and `strange_ending` that
-    it gave a reason for stopping which is not known.
+    it gave a reason for stopping which is not known. `foreign` means that it came from
+    another endpoint than the application's, which may reject its signed blocks and its ids.
     """
 
     text: str
@@ -160,6 +176,7 @@ class Reply:
     unseen: bool = False
     paused: bool = False
     strange_ending: bool = False
+    foreign: bool = False
 
     def falls_short_of(self, other: Reply) -> bool:
         """Whether it was cut off before it could say as much as `other`, which is complete."""

@@ -13,6 +13,8 @@ from typing import Any
 from semvol_guard.core.functions import call_blocking, is_async
 from semvol_guard.core.messages import Prompt, Reply
 
+LACKS_MEDIA = "it cannot be given an image, a file or a search result that the first model saw"
+
 
 @dataclass(frozen=True)
 class Sampling:
@@ -83,6 +85,14 @@ def require_whole(prompt: Prompt) -> None:
         raise CannotAsk("it cannot see the conversation that the first model's provider keeps")
 
 
+def require_plain(prompt: Prompt, *, images: bool = False) -> None:
+    """Raise if `plain_turns` would lose a part of the prompt. The model may take `images`."""
+    require_whole(prompt)
+    for turn in prompt.turns:
+        if turn.images and not (images and all(turn.images) and turn.role in ("user", "tool")):
+            raise CannotAsk(LACKS_MEDIA)
+
+
 class FunctionModel(Model):
     """A function from a prompt to text. It gets `temperature` and `seed` if it names them."""
 
@@ -100,7 +110,7 @@ class FunctionModel(Model):
         return [text_reply(await self._call(prompt, sampling))]
 
     def _call(self, prompt: Prompt, sampling: Sampling | None) -> Any:
-        require_whole(prompt)
+        require_plain(prompt)
         function = self._function
         if sampling is None:
             return function(prompt.plain_text(), *self._args, **self._kwargs)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from dataclasses import replace
 
-from semvol_guard.core.messages import Prompt, Reply, Turn
+from semvol_guard.core.messages import Feedback, Prompt, Reply, Turn
 
 _OPENS_STRUCTURE = re.compile(r"\s*(?:[{\[<]|```)")
 _FULL_STOPS = tuple(".!?:…。！？：")
@@ -26,7 +26,10 @@ def in_words(prompt: Prompt) -> Prompt:
     """The prompt for a model that would answer anew: it is told how to begin."""
     *turns, _ = prompt.turns
     told = f"Begin your reply with exactly this text, and go on from it:\n{prompt.prefill}"
-    if turns and turns[-1].role == "user":
+    if feedback := prompt.feedback:
+        said = replace(feedback.reply, text=prompt.prefill + feedback.reply.text)
+        prompt = replace(prompt, feedback=Feedback(said, f"{feedback.text}\n\n{told}"))
+    elif turns and turns[-1].role == "user":
         turns[-1] = replace(turns[-1], text=f"{turns[-1].text}\n\n{told}")
     else:
         turns.append(Turn("user", told))

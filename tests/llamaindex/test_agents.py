@@ -1,3 +1,5 @@
+import json
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -8,8 +10,8 @@ from llama_index.core.memory import ChatMemoryBuffer
 from llama_index.core.tools import FunctionTool
 
 from semvol_guard import guard, watch
-from semvol_guard.core.messages import Reply
-from semvol_guard.llamaindex._calls.react import final_step, read_step
+from semvol_guard.core.messages import Reply, ToolCall, Turn
+from semvol_guard.llamaindex._calls.react import final_step, marked, plain_turns, read_step
 from semvol_guard.testing import ScriptedModel
 from tests.llamaindex.parts import ChatLLM, TextLLM, checked
 from tests.scripts import AMBIGUOUS, FIRST, GUESSES, PASSAGE, QUESTION, READINGS, purposes, sure
@@ -104,7 +106,7 @@ steps = st.lists(
 def test_a_step_is_an_answer_exactly_when_the_agent_would_stop(step):
     try:
         parsed = ReActOutputParser().parse(step)
-    except ValueError:
+    except (ValueError, AttributeError):
         parsed = None
     reply = read_step(Reply(step))
     assert bool(reply.tool_calls) == (parsed is None or not parsed.is_done)
@@ -114,3 +116,39 @@ def test_a_step_is_an_answer_exactly_when_the_agent_would_stop(step):
 @given(steps)
 def test_any_text_can_end_a_run(text):
     assert ReActOutputParser().parse(final_step(text)).response == text.strip()
+
+
+arguments = st.dictionaries(
+    st.text("abc", min_size=1, max_size=3),
+    st.recursive(
+        st.none() | st.booleans() | st.integers(-9, 9) | st.text("a' \n{}:", max_size=4),
+        lambda inner: st.lists(inner, max_size=2) | st.dictionaries(st.just("k"), inner),
+        max_leaves=4,
+    ),
+    max_size=3,
+)
+
+
+@given(
+    arguments, st.sampled_from(["Thought: I need it.", "Thought:go", "Sure.\nThought: Go.", "Go."])
+)
+def test_an_action_is_the_same_call_in_the_reply_and_in_the_agents_memory(given, thought):
+    step = f"{thought}\nAction: look_up\nAction Input: {json.dumps(given)}"
+    call = ToolCall("look_up", given)
+    assert read_step(Reply(step)).tool_calls == (call,)
+    kept = ReActOutputParser().parse(marked(step))
+    assert (kept.action, kept.action_input) == ("look_up", given)
+    remembered = f"{kept.get_content()}\nObservation: {PASSAGE}\n{answer(FIRST)}"
+    assert plain_turns(Turn("assistant", remembered)) == [
+        Turn("assistant", "", tool_calls=(call,), sent_back=True),
+        Turn("tool", PASSAGE),
+        Turn("assistant", FIRST),
+    ]
+
+
+async def test_a_step_that_the_agent_will_ask_for_again_is_not_a_checked_call(tool):
+    script = ScriptedModel("Thought: Hm.", knows={"Error while parsing": answer(FIRST)})
+    with watch() as verdicts:
+        agent = ReActAgent(llm=guard(ChatLLM(script=script), check_tools=True), tools=[tool])
+        assert str(await agent.run(QUESTION)) == FIRST
+    assert verdicts[0].route == "skip"

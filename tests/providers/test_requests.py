@@ -11,9 +11,9 @@ from pydantic import BaseModel
 
 from semvol_guard import guard
 from semvol_guard.core.messages import Prompt, Reply, ToolCall, Turn
+from semvol_guard.core.turns import to_turns
 from semvol_guard.langchain._calls import messages as langchain_messages
 from semvol_guard.langchain._calls.model import LangChainModel
-from semvol_guard.llamaindex._calls import messages as llamaindex_messages
 from semvol_guard.llamaindex._calls.model import LlamaIndexModel
 from semvol_guard.routing.ledger import Ledger
 from tests.conformance.entries_llamaindex import query_engine
@@ -157,14 +157,14 @@ def test_turns_hold_images_and_tool_calls():
     )
     urls = [{"type": "image_url", "image_url": {"url": url}} for url in expected[0].images]
     called = AIMessage("", tool_calls=[{"name": call.name, "args": call.arguments, "id": "1"}])
-    assert langchain_messages.to_turns([HumanMessage(["Who?", *urls]), called]) == expected
+    assert to_turns([HumanMessage(["Who?", *urls]), called]) == expected
     images = [ImageBlock(image=PIXEL.encode()), ImageBlock(url="http://127.0.0.1/a.png")]
     called = ToolCallBlock(tool_name=call.name, tool_kwargs=call.arguments)
     messages = [
         ChatMessage(blocks=[TextBlock(text="Who?"), *images]),
         ChatMessage(role="assistant", blocks=[called]),
     ]
-    assert llamaindex_messages.to_turns(messages) == expected
+    assert to_turns(messages) == expected
 
 
 @pytest.mark.parametrize(

@@ -3,10 +3,18 @@
 from __future__ import annotations
 
 import re
+import uuid
 from collections.abc import Awaitable, Callable
-from typing import Annotated, Any, Unpack, final
+from typing import Annotated, Any, NotRequired, Unpack, final
 
-from langchain.agents.middleware import AgentMiddleware, ModelRequest, ModelResponse, hook_config
+from langchain.agents.middleware import (
+    AgentMiddleware,
+    AgentState,
+    ModelRequest,
+    ModelResponse,
+    hook_config,
+)
+from langchain.agents.middleware.types import PrivateStateAttr
 from langchain_core.messages import HumanMessage
 from langgraph.types import interrupt
 from pydantic import StrictInt, StringConstraints
@@ -15,6 +23,7 @@ from semvol_guard._errors import ConfigurationError
 from semvol_guard.engine.engine import Engine
 from semvol_guard.langchain._agents.graph_state import last_verdict
 from semvol_guard.langchain._agents.model_call import AgentGuard, GuardedRequest
+from semvol_guard.langchain._calls.menu import MENU_KEY, picked
 from semvol_guard.routing.options import GuardOptions
 
 # Words, or an option's number. LangGraph refuses anything else and keeps the interrupt open.
@@ -56,6 +65,8 @@ class SemanticVolumeMiddleware(AgentMiddleware[Any, Any, Any]):
         handler: Callable[[ModelRequest[Any]], ModelResponse[Any]],
     ) -> ModelResponse[Any]:
         """Run the rest of the stack once, with the guard at its model call."""
+        if chosen := _chosen(request.state):
+            return chosen
         try:
             return handler(GuardedRequest.of(request, self._guard))
         except self._guard.pauses_on as asked:
@@ -67,15 +78,24 @@ class SemanticVolumeMiddleware(AgentMiddleware[Any, Any, Any]):
         handler: Callable[[ModelRequest[Any]], Awaitable[ModelResponse[Any]]],
     ) -> ModelResponse[Any]:
         """The async form of `wrap_model_call`."""
+        if chosen := _chosen(request.state):
+            return chosen
         try:
             return await handler(GuardedRequest.of(request, self._guard))
         except self._guard.pauses_on as asked:
             return self._guard.as_response(asked)
 
 
+class _State(AgentState[Any]):
+    # The user's reply by its id, and the calls that it picked. No input can set it.
+    semvol_picked: NotRequired[Annotated[dict[str, Any], PrivateStateAttr]]
+
+
 @final
 class _Interrupting(SemanticVolumeMiddleware):
     """Pauses in a step of its own, since resuming runs a step again, samples and all."""
+
+    state_schema = _State
 
     @property
     def name(self) -> str:
@@ -86,19 +106,34 @@ class _Interrupting(SemanticVolumeMiddleware):
         verdict = last_verdict(state)
         if verdict is None or verdict.route != "clarify":
             return None
-        question = str(state["messages"][-1].text)
+        message = state["messages"][-1]
+        question = str(message.text)
+        options = list(verdict.options) or _listed(question)
         asked = {
             "type": "semvol_clarification",
             "question": question,
-            "options": list(verdict.options) or _listed(question),
+            "options": options,
             "verdict": verdict.to_dict(),
         }
-        reply = interrupt(asked, response_schema=_UserReply)
-        return {"messages": [HumanMessage(str(reply))], "jump_to": "model"}
+        reply = str(interrupt(asked, response_schema=_UserReply))
+        said = HumanMessage(reply, id=str(uuid.uuid4()))
+        update: dict[str, Any] = {"messages": [said], "jump_to": "model"}
+        if calls := picked(message.response_metadata.get(MENU_KEY, {}), reply, options):
+            # They come out of the model's step, so that every other middleware sees them.
+            update["semvol_picked"] = {"after": said.id, "message": calls}
+        return update
 
     @hook_config(can_jump_to=["model"])
     async def aafter_model(self, state: Any, runtime: Any) -> dict[str, Any] | None:
         return self.after_model(state, runtime)
+
+
+def _chosen(state: Any) -> ModelResponse[Any] | None:
+    """The calls that the user has just picked from a menu, in place of the model's reply."""
+    if (pick := state.get("semvol_picked")) is None:
+        return None
+    said = [each.id for each in state["messages"] if each.type != "system"]
+    return ModelResponse([pick["message"].model_copy()]) if said[-1:] == [pick["after"]] else None
 
 
 def _listed(question: str) -> list[str]:

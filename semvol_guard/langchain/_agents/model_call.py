@@ -6,9 +6,10 @@ model got, and a model that another middleware swaps in is guarded too.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, fields, replace
+from types import MappingProxyType
 from typing import Any
 
 from langchain.agents.middleware import ModelRequest, ModelResponse
@@ -21,15 +22,20 @@ from semvol_guard.core.messages import Reply
 from semvol_guard.core.request import Request
 from semvol_guard.engine.engine import Engine
 from semvol_guard.langchain._agents.response_format import with_response_format
-from semvol_guard.langchain._calls.serving import to_message
+from semvol_guard.langchain._calls.menu import menu_metadata
+from semvol_guard.langchain._calls.request import described
+from semvol_guard.langchain._calls.serving import to_message, verdict_metadata
 from semvol_guard.langchain._chains.scope import SCOPE_KEY, Escape, Scope
 from semvol_guard.langchain._models.guarding import guard_runnable
+from semvol_guard.providers.tools import read_tools
 
 
 # Retry and fallback middleware catch every error but LangGraph's signals. They would answer
 # in the guard's place, or pay for all the samples again.
 class ClarificationNeeded(verdict_errors.ClarificationNeeded, GraphBubbleUp):
     """As raised in an agent."""
+
+    menu: Mapping[str, Any] = MappingProxyType({})
 
 
 class UncertainAnswer(verdict_errors.UncertainAnswer, GraphBubbleUp):
@@ -58,7 +64,9 @@ class AgentGuard:
     def as_response(self, asked: ClarificationNeeded) -> ModelResponse[Any]:
         """The question as the agent's message. It passes by the parser of structured output."""
         verdict = attached(asked.verdict, self.engine.options["attach"], pauses=True)
-        return ModelResponse([to_message(Reply(str(asked)), verdict)])
+        return ModelResponse(
+            [to_message(Reply(str(asked)), {**verdict_metadata(verdict), **asked.menu})]
+        )
 
 
 class GuardedRequest(ModelRequest[Any]):
@@ -134,22 +142,29 @@ class _Bound(_StandIn):
             yield guard_runnable(self._model, scope.engine), config
         except Escape as escape:
             error = escape.error
-            raise _SIGNALS.get(type(error), type(error))(*error.args) from error.__cause__
+            signal = _SIGNALS.get(type(error), type(error))(*error.args)
+            if isinstance(signal, ClarificationNeeded):
+                signal.menu = menu_metadata(getattr(error, "choices", ()), scope.first)
+            raise signal from error.__cause__
 
 
 class _AgentScope(Scope):
     """What the agent knows about a call and its model does not."""
 
     def __init__(self, guard: AgentGuard, request: ModelRequest[Any], tools: Sequence[Any]) -> None:
-        super().__init__(guard.engine, request.state)
+        # The check may outlast the step.
+        state = {k: list(v) if isinstance(v, list) else v for k, v in request.state.items()}
+        super().__init__(guard.engine, state)
         self._guard, self._request, self._tools = guard, request, tools
 
     def inform(self, request: Request) -> Request:
-        has_tools = request.has_tools or bool(self._tools)  # a model may keep them to itself
+        # A model may keep its tools to itself.
+        tools = request.prompt.tools or read_tools(list(self._tools), described)
         request = replace(
             request,
+            prompt=replace(request.prompt, tools=tuple(tool for tool in tools if tool.name)),
             input=self._input,
-            has_tools=has_tools,
+            has_tools=request.has_tools or bool(self._tools),
             pauses=self._guard.interrupts,
         )
         return with_response_format(request, self._request, self._tools)

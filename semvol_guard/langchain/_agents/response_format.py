@@ -18,7 +18,7 @@ from langchain.agents.structured_output import (
 
 from semvol_guard.core.messages import Reply
 from semvol_guard.core.request import Request
-from semvol_guard.langchain._calls.structure import adopt
+from semvol_guard.langchain._calls.structure import adopt, new_call
 
 
 def with_response_format(
@@ -39,9 +39,11 @@ def with_response_format(
         for spec in specs
     }
     schemas = [spec.json_schema for spec in specs]
+    answer_tools = frozenset(name for name, _ in names)
     prompt = replace(
         request.prompt,
-        native=replace(request.prompt.native, answer_tools=frozenset(name for name, _ in names)),
+        native=replace(request.prompt.native, answer_tools=answer_tools),
+        tools=tuple(tool for tool in request.prompt.tools if tool.name not in answer_tools),
         schema=schemas[0] if len(schemas) == 1 else {"anyOf": schemas},
     )
     return replace(
@@ -49,22 +51,28 @@ def with_response_format(
         prompt=prompt,
         has_tools=bool(asked.tools),
         structured=True,
-        adopt=functools.partial(_adopt, specs=by_name),
+        adopt=functools.partial(_adopt, specs=by_name, by_tool=bool(carriers)),
     )
 
 
-def _adopt(first: Reply, reply: Reply, specs: Mapping[str, Any]) -> Reply:
+def _adopt(first: Reply, reply: Reply, specs: Mapping[str, Any], by_tool: bool) -> Reply:
     """Raises unless the agent can parse `reply`: it would ask the model again, without end."""
+    if reply.tool_calls:
+        return adopt(first, reply)
     chosen = [call["name"] for each in (reply, first) for call in _calls(each)]
     names = [name for name in (*chosen, *specs) if name in specs]
     name = next((name for name in names if _fits(reply.as_json(), specs[name])), None)
     if name is None:
         raise ValueError("it does not fit the agent's response_format")
     adopted = adopt(first, reply, specs[name].json_schema)
-    if not _calls(adopted):
+    if not by_tool:
         return adopted
-    calls = [{**_calls(adopted)[0], "name": name}]
-    return replace(adopted, native=adopted.native.model_copy(update={"tool_calls": calls}))
+    update: dict[str, Any] = {
+        "tool_calls": [{**call, "name": name} for call in _calls(adopted)[:1]]
+    }
+    if not update["tool_calls"]:
+        update = {"content": "", "tool_calls": [new_call(name, adopted.as_json())]}
+    return replace(adopted, native=adopted.native.model_copy(update=update))
 
 
 def _calls(reply: Reply) -> list[Any]:

@@ -7,7 +7,7 @@ samples out of streams, and counts each call's usage exactly once.
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -57,9 +57,14 @@ class Leaf:
     @property
     def takes_images(self) -> bool:
         """A chat model does, unless its profile says otherwise."""
-        model = self.model
-        profile = getattr(model, "profile", None) or {}
-        return isinstance(model, BaseChatModel) and profile.get("image_inputs") is not False
+        return self.takes({"type": "image"})
+
+    def takes(self, block: Mapping[str, Any]) -> bool:
+        """Whether it may be given a standard block. Some clients drop recordings in silence."""
+        profile = getattr(self.model, "profile", None) or {}
+        kind = "pdf" if block["type"] == "file" else block["type"]
+        able = profile.get(f"{kind}_inputs", kind in ("image", "pdf"))
+        return isinstance(self.model, BaseChatModel) and able is not False
 
     @property
     def takes_prefill(self) -> bool:

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Container, Sequence
+from collections.abc import Callable, Container, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any
 
 from langchain_core.messages import (
     AIMessage,
@@ -14,13 +14,17 @@ from langchain_core.messages import (
     HumanMessage,
     SystemMessage,
     ToolMessage,
+    message_chunk_to_message,
 )
 from langchain_core.outputs import ChatResult
 
-from semvol_guard.core.messages import Prompt, Reply, ToolCall, Turn
-from semvol_guard.core.verdict import VERDICT_KEY
+from semvol_guard.core.blocks import read_blocks
+from semvol_guard.core.messages import Prompt, Reply, Turn
+from semvol_guard.core.model import LACKS_MEDIA, CannotAsk
+from semvol_guard.core.turns import calls_in, role_of, to_turns, transcript_in
 from semvol_guard.langchain._calls.bare_model import Leaf
 from semvol_guard.providers.endings import with_ending
+from semvol_guard.providers.grounding import with_findings
 from semvol_guard.providers.usage import billed_tokens
 
 _CLASSES: dict[str, type[BaseMessage]] = {
@@ -28,9 +32,7 @@ _CLASSES: dict[str, type[BaseMessage]] = {
     "assistant": AIMessage,
     "user": HumanMessage,
 }
-_MEDIA_BLOCKS = ("image", "audio", "video", "file", "text-plain")
-_PORTABLE_BLOCKS = ("text", *_MEDIA_BLOCKS)
-_PORTABLE_KEYS = ("type", "text", "url", "base64", "mime_type", "file_id")
+_PORTABLE_KEYS = ("type", "url", "base64", "mime_type")
 
 
 @dataclass(frozen=True)
@@ -45,12 +47,25 @@ class Call:
     answer_tools: frozenset[str] = frozenset()
 
 
-def to_turns(messages: Sequence[BaseMessage]) -> tuple[Turn, ...]:
-    """The messages as text and images."""
-    return tuple(
-        Turn(_role(each), str(each.text), _clarifies(each), _tool_calls(each), _images(each))
-        for each in messages
-    )
+def with_feedback(messages: list[BaseMessage], prompt: Prompt) -> list[BaseMessage]:
+    """The messages, the reply that was not served, and what the model is told about it."""
+    if prompt.feedback is None:
+        return messages
+    reply, text = prompt.feedback.reply, prompt.feedback.text
+    if prompt.prefill:  # the new reply is to go on from it too
+        *before, begun = messages
+        return [*before, AIMessage(prompt.prefill + reply.text), HumanMessage(text), begun]
+    said: Any = reply.native
+    if not isinstance(said, AIMessage) or reply.foreign:
+        said = AIMessage(Turn("assistant", reply.text, tool_calls=reply.tool_calls).in_words().text)
+    told: list[BaseMessage] = [
+        ToolMessage(text, tool_call_id=call["id"] or "", name=call["name"], status="error")
+        for call in (*said.tool_calls, *said.invalid_tool_calls)
+    ]
+    if not told and (legacy := said.additional_kwargs.get("function_call")):
+        told = [FunctionMessage(content=text, name=legacy["name"])]
+    spoke = [message_chunk_to_message(said)] if told or reply.text.strip() or said.text else []
+    return [*messages, *spoke, *(told or [HumanMessage(text)])]
 
 
 def from_turns(prompt: Prompt, *, images: bool = True) -> list[BaseMessage]:
@@ -80,70 +95,61 @@ def framed(messages: list[BaseMessage], index: int, before: str, after: str) -> 
     return [*messages[:index], changed, *messages[index + 1 :]]
 
 
-def portable(message: BaseMessage) -> BaseMessage:
-    """The message without one provider's cache markers, reasoning blocks and ids."""
-    blocks: list[Any] = [
-        {key: value for key, value in block.items() if key in _PORTABLE_KEYS}
-        for block in map(_standard, message.content_blocks)
-        if block["type"] in _PORTABLE_BLOCKS
-    ]
-    only_text = all(block["type"] == "text" for block in blocks)
-    content = "\n".join(block["text"] for block in blocks) if only_text else blocks
+def portable(message: BaseMessage, takes: Callable[[Mapping[str, Any]], bool]) -> BaseMessage:
+    """The message without one provider's cache markers, reasoning blocks and ids.
+
+    Documents become text. Raises `CannotAsk` for other media than the standard blocks that it
+    `takes`, which providers do from the user and from tools.
+    """
+    turns, role = to_turns([message]), role_of(message) or "user"
+    text = "\n\n".join(turn.whole for turn in turns)
+    content: Any = text
+    if media := turns[-1].images:
+        blocks = [_image_block(url) for url in media if url] + _files(message)
+        if (
+            role in ("system", "assistant")
+            or len(blocks) < len(media)
+            or not all(map(takes, blocks))
+        ):
+            raise CannotAsk(LACKS_MEDIA)
+        content = [*([{"type": "text", "text": text}] if text else []), *blocks]
     if isinstance(message, AIMessage):
-        return AIMessage(content, tool_calls=message.tool_calls)
+        invalid = message.invalid_tool_calls
+        return AIMessage(content, tool_calls=message.tool_calls, invalid_tool_calls=invalid)
     if isinstance(message, ToolMessage):
-        return ToolMessage(content, tool_call_id=message.tool_call_id, name=message.name)
-    return _CLASSES.get(_role(message), HumanMessage)(content)
+        call_id = message.tool_call_id
+        return ToolMessage(content, tool_call_id=call_id, name=message.name, status=message.status)
+    return _CLASSES.get(role, HumanMessage)(content)
 
 
-def _standard(block: Any) -> Any:
-    """Older releases of LangChain do not know an image whose `image_url` is a bare string."""
-    url = block["value"].get("image_url") if block["type"] == "non_standard" else None
-    return _image_block(url) if isinstance(url, str) else block
+def _files(message: BaseMessage) -> list[dict[str, Any]]:
+    """Its files and recordings that are not text, and that no provider keeps."""
+    blocks: list[Any] = [
+        block for block in message.content_blocks if block["type"] in ("file", "audio", "video")
+    ]
+    return [
+        {key: value for key, value in block.items() if key in _PORTABLE_KEYS}
+        for block in blocks
+        if (block.get("base64") or block.get("url")) and read_blocks(block).media == [""]
+    ]
 
 
-def _image_block(url: str) -> dict[str, str]:
+def _image_block(url: str) -> dict[str, Any]:
     head, inline, data = url.removeprefix("data:").partition(";base64,")
     return {"type": "image", **({"base64": data, "mime_type": head} if inline else {"url": url})}
 
 
-def _images(message: BaseMessage) -> tuple[str, ...]:
-    if isinstance(message.content, str):
-        return ()
-    blocks = map(_standard, message.content_blocks)
-    return tuple(_address(block) for block in blocks if block["type"] in _MEDIA_BLOCKS)
-
-
-def _address(block: dict[str, Any]) -> str:
-    if block["type"] != "image":
-        return ""
-    if block.get("base64"):
-        return f"data:{block.get('mime_type') or 'image/png'};base64,{block['base64']}"
-    return str(block.get("url") or "")
-
-
-def _tool_calls(message: BaseMessage) -> tuple[ToolCall, ...]:
-    if not isinstance(message, AIMessage):
-        return ()
-    calls = [
-        ToolCall(call["name"] or "", call["args"])
-        for call in (*message.tool_calls, *message.invalid_tool_calls)
-    ]
-    if legacy := message.additional_kwargs.get("function_call"):
-        calls = calls or [ToolCall(legacy.get("name", ""), legacy.get("arguments"))]
-    return tuple(calls)
-
-
 def to_reply(message: BaseMessage, answer_tools: Container[str] = ()) -> Reply:
     """A model's message as a reply."""
-    text = str(message.text)
+    text = str(message.text) or transcript_in(message)
     if not isinstance(message, AIMessage):
         return Reply(text, message)
-    calls = _tool_calls(message)
+    calls = calls_in(message)
     if calls and all(call.name in answer_tools for call in calls):
         text, calls = json.dumps(calls[0].arguments, ensure_ascii=False, default=str), ()
     reply = Reply(text, message, calls, billed_tokens(message.usage_metadata))
-    return with_ending(reply, message, message.response_metadata, message.additional_kwargs)
+    reports = message.response_metadata, message.additional_kwargs
+    return with_ending(with_findings(reply, message.content, *reports), message, *reports)
 
 
 def to_replies(
@@ -158,17 +164,3 @@ def to_replies(
         tokens = reply.tokens or billed_tokens(each.generation_info, result.llm_output)
         replies[index] = replace(reply, tokens=tokens)
     return replies
-
-
-def _role(message: BaseMessage) -> Literal["system", "user", "assistant", "tool"]:
-    role = getattr(message, "role", None)
-    if isinstance(message, AIMessage) or role == "assistant":
-        return "assistant"
-    if isinstance(message, SystemMessage) or role in ("system", "developer"):
-        return "system"
-    return "tool" if isinstance(message, ToolMessage | FunctionMessage) else "user"
-
-
-def _clarifies(message: BaseMessage) -> bool:
-    verdict = message.response_metadata.get(VERDICT_KEY)
-    return isinstance(verdict, dict) and verdict.get("route") == "clarify"

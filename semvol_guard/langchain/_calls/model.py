@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import functools
+from dataclasses import replace
 from typing import Any
 
 from langchain_core.language_models import BaseChatModel, BaseLLM
@@ -140,8 +141,10 @@ def _received(result: ChatResult, leaf: Leaf, prompt: Prompt) -> ChatResult:
 
 
 def _replies(run: ChildRun, result: ChatResult, prompt: Prompt) -> list[Reply]:
-    answer_tools = prompt.native.answer_tools if isinstance(prompt.native, Call) else ()
-    return to_replies(result, answer_tools, echo_of(run.leaf, run.messages))
+    call = prompt.native if isinstance(prompt.native, Call) else None
+    foreign = call is None or call.leaf.provider != run.leaf.provider
+    replies = to_replies(result, call.answer_tools if call else (), echo_of(run.leaf, run.messages))
+    return [replace(reply, foreign=foreign) for reply in replies]
 
 
 def _is_held(run: ChildRun, sampling: Sampling | None) -> bool:

@@ -3,23 +3,25 @@
 from __future__ import annotations
 
 import functools
+from contextlib import suppress
+from copy import deepcopy
 from typing import Any
 
 from langchain_core.messages import BaseMessage
+from langchain_core.tools import BaseTool
+from langchain_core.utils.function_calling import convert_to_openai_tool
 
-from semvol_guard.core.messages import Prompt, Tool
+from semvol_guard.core.messages import Prompt
 from semvol_guard.core.prefill import opens_structure, prefill_of
 from semvol_guard.core.request import Request
+from semvol_guard.core.turns import to_turns
 from semvol_guard.langchain._calls.bare_model import Leaf
-from semvol_guard.langchain._calls.messages import Call, to_turns
+from semvol_guard.langchain._calls.messages import Call
 from semvol_guard.langchain._calls.model import LangChainModel
 from semvol_guard.langchain._calls.structure import adopt, describe_schema
-from semvol_guard.providers.lookup import values_at
 from semvol_guard.providers.shaping import instructions, is_partial, wanted_schema
 from semvol_guard.providers.side_effects import why_unrepeatable
-
-# Anthropic's, OpenAI's, Bedrock's and Gemini's layouts, and a bare class or function.
-_TOOL_NAMES = ("name", "function.name", "toolSpec.name", "function_declarations.name", "__name__")
+from semvol_guard.providers.tools import offered_tools
 
 
 def build_request(leaf: Leaf, messages: list[BaseMessage], schema: Any = None) -> Request:
@@ -33,16 +35,18 @@ def build_request(leaf: Leaf, messages: list[BaseMessage], schema: Any = None) -
         schema = {"schema": bare}
     name, json_schema = (None, None) if schema is None else describe_schema(schema)
     answer_tools = frozenset([name] if name else [])
-    tools = [*(kwargs.get("tools") or ()), *(kwargs.get("functions") or ())]
+    # The check may outlast the call, after which the application is free to edit its messages.
+    messages = [each.model_copy(update={"content": deepcopy(each.content)}) for each in messages]
     turns = (*instructions(leaf.setup), *to_turns(messages))
     call = Call(leaf, messages, answer_tools)
     prefill = prefill_of(turns) if leaf.takes_prefill else ""
     partial = is_partial(leaf.setup)
-    offered = tuple(Tool(name) for name in map(_name, tools) if name not in answer_tools)
+    offered = [t for t in offered_tools(leaf.setup, described) if t.name not in answer_tools]
+    tools = tuple(tool for tool in offered if tool.name)
     return Request(
         model=LangChainModel(leaf),
         prompt=Prompt(
-            turns, call, schema=json_schema, prefill=prefill, partial=partial, tools=offered
+            turns, call, schema=json_schema, prefill=prefill, partial=partial, tools=tools
         ),
         input=messages,
         has_tools=bool(offered),
@@ -52,6 +56,10 @@ def build_request(leaf: Leaf, messages: list[BaseMessage], schema: Any = None) -
     )
 
 
-def _name(tool: Any) -> str:
-    names = (name for path in _TOOL_NAMES for name in values_at(tool, path))
-    return str(next(names, ""))
+def described(tool: Any) -> Any:
+    """A LangChain tool, a class, a function or a bare schema in OpenAI's layout."""
+    bare = isinstance(tool, dict) and "title" in tool
+    if bare or isinstance(tool, BaseTool) or callable(tool):
+        with suppress(Exception):  # its model will say what is wrong with it
+            return convert_to_openai_tool(tool)
+    return tool

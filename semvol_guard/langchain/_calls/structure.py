@@ -7,13 +7,14 @@ import uuid
 from dataclasses import replace
 from typing import Any
 
-from langchain_core.messages import AIMessage
+from langchain_core.messages import AIMessage, ToolCall
 from langchain_core.utils.function_calling import convert_to_openai_tool
 from pydantic import BaseModel
 
 from semvol_guard.core.messages import Reply
+from semvol_guard.core.turns import transcript_in
 
-_ORIGIN = ("model_provider", "output_version")
+ORIGIN = ("model_provider", "output_version")
 
 
 def describe_schema(schema: Any) -> tuple[str | None, dict[str, Any]]:
@@ -33,14 +34,24 @@ def describe_schema(schema: Any) -> tuple[str | None, dict[str, Any]]:
 def adopt(first: Reply, reply: Reply, schema: Any = None) -> Reply:
     """Give `reply` the shape of the first message, which is the shape that the caller reads.
 
-    Raises where that message is structured and `reply` does not fit the schema.
+    Raises where the caller expects a structure and `reply` does not fit the schema. A tool call
+    stands only if the application's own provider made it.
     """
     model: AIMessage = first.native
-    own = reply.native if isinstance(reply.native, AIMessage) else AIMessage(reply.text)
-    own = _for_history(own, model)
+    native = isinstance(reply.native, AIMessage)
+    if reply.tool_calls:
+        if reply.foreign or not native:
+            raise ValueError("it is a tool call of another provider")
+        return reply
+    own = reply.native if native else AIMessage(reply.text)
     data = reply.as_json()
-    if schema is None or first.as_json() is None:
-        return replace(reply, native=own)
+    if first.tool_calls and native and not reply.foreign:  # the first shows no answer's shape
+        if schema is not None:
+            _validated(data, schema)
+        return reply
+    own = _for_history(own, model, reply)
+    if schema is None or (first.as_json() is None and not first.tool_calls):
+        return replace(reply, native=own, foreign=False)
 
     parsed = _validated(data, schema)
     update: dict[str, Any] = {
@@ -48,22 +59,28 @@ def adopt(first: Reply, reply: Reply, schema: Any = None) -> Reply:
         "tool_calls": [],
         "additional_kwargs": {},
     }
-    if model.tool_calls:
-        call = {**model.tool_calls[0], "args": data, "id": f"call_{uuid.uuid4().hex[:24]}"}
+    if model.tool_calls and not first.tool_calls:
+        call = new_call(model.tool_calls[0]["name"], data)
         update |= {"content": _content_like(model, ""), "tool_calls": [call]}
     elif "parsed" in model.additional_kwargs:
         update["additional_kwargs"] = {"parsed": parsed}
-    return replace(reply, native=own.model_copy(update=update))
+    return replace(reply, native=own.model_copy(update=update), foreign=False)
 
 
-def _for_history(own: AIMessage, model: AIMessage) -> AIMessage:
-    """Without another provider's blocks, which the next turn would send to the first model."""
-    same = all(own.response_metadata.get(k) == model.response_metadata.get(k) for k in _ORIGIN)
-    if same and type(own.content) is type(model.content):
+def new_call(name: str, arguments: Any) -> ToolCall:
+    """A call with an id that every provider takes."""
+    return ToolCall(name=name, args=arguments, id=f"call_{uuid.uuid4().hex[:24]}", type="tool_call")
+
+
+def _for_history(own: AIMessage, model: AIMessage, reply: Reply) -> AIMessage:
+    """Without another endpoint's blocks and ids, which the next turn would send to the first."""
+    same = all(own.response_metadata.get(k) == model.response_metadata.get(k) for k in ORIGIN)
+    if same and not reply.foreign and type(own.content) is type(model.content):
         return own
-    # LangChain reads the content by this key.
-    metadata = {k: v for k, v in own.response_metadata.items() if k != "output_version"}
-    content = _content_like(model, str(own.text))
+    # LangChain reads the content by the one key, and may go on from the response by the other.
+    dropped = ("output_version", "id") if reply.foreign else ("output_version",)
+    metadata = {k: v for k, v in own.response_metadata.items() if k not in dropped}
+    content = _content_like(model, str(own.text) or transcript_in(own))
     # Ollama's reasoning lies beside the content, and LangChain makes a block of it.
     update = {"content": content, "response_metadata": metadata, "additional_kwargs": {}}
     return own.model_copy(update=update)

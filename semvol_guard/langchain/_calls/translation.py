@@ -8,41 +8,61 @@ from typing import Any
 from langchain_core.language_models import BaseChatModel
 from langchain_core.messages import BaseMessage, HumanMessage, SystemMessage, ToolMessage
 from langchain_core.outputs import ChatGeneration, ChatResult
-from langchain_core.utils.function_calling import convert_to_openai_tool
 
 from semvol_guard.core.messages import Prompt
-from semvol_guard.core.model import require_whole
+from semvol_guard.core.model import require_plain, require_whole
+from semvol_guard.core.turns import calls_in, last_from_user
 from semvol_guard.langchain._calls.bare_model import Leaf
-from semvol_guard.langchain._calls.messages import Call, framed, from_turns, portable
+from semvol_guard.langchain._calls.messages import Call, framed, from_turns, portable, with_feedback
 from semvol_guard.langchain._calls.resampling import uses_responses_api
 from semvol_guard.providers.sampling_settings import thinks
-from semvol_guard.providers.shaping import is_guards_own, plain, shaped_like, stop_words
+from semvol_guard.providers.shaping import (
+    instructions,
+    is_guards_own,
+    plain,
+    shaped_like,
+    stop_words,
+)
 
 
 def translate(leaf: Leaf, prompt: Prompt) -> tuple[Leaf, list[BaseMessage]]:
     """The arguments and messages that put the prompt to this leaf."""
-    call = prompt.native
-    system = prompt.before_messages(len(call.messages)) if isinstance(call, Call) else ()
-    index = prompt.last_user_turn - len(system)
+    call, chats = prompt.native, isinstance(leaf.model, BaseChatModel)
     if isinstance(call, Call) and speak_alike(leaf, call.leaf):
         shaped = leaf if leaf is call.leaf else _shaped_like(leaf, call.leaf)
-        return shaped, framed(call.messages, index, prompt.preface, "")
+        if prompt.feedback and not chats:
+            return shaped, [HumanMessage(prompt.plain_text())]
+        messages = framed(call.messages, last_from_user(call.messages), prompt.preface, "")
+        return shaped, with_feedback(messages, prompt)
 
     require_whole(prompt)
+    if isinstance(call, Call) and chats and (translated := _message_by_message(leaf, call, prompt)):
+        return translated
     if is_guards_own(prompt):
         leaf = Leaf.of(plain(leaf.setup))
-    if not isinstance(leaf.model, BaseChatModel):
+    else:
+        require_plain(prompt, images=leaf.takes_images)
+    if not chats:
         return leaf, [HumanMessage(prompt.plain_text())]
-    if isinstance(call, Call):
-        tools = _portable_tools(leaf.model, call)
-        has_results = any(isinstance(message, ToolMessage) for message in call.messages)
-        # A thinking model takes a tool's result only after its own signed thoughts.
-        if not has_results or (tools and not thinks(leaf.setup)):
-            messages = [portable(message) for message in call.messages]
-            messages = framed(messages, index, prompt.preface, prompt.schema_request)
-            messages[:0] = (SystemMessage(turn.text) for turn in system)
-            return Leaf(leaf.model, {**leaf.kwargs, **tools}), messages
     return leaf, from_turns(prompt, images=leaf.takes_images)
+
+
+def _message_by_message(
+    leaf: Leaf, call: Call, prompt: Prompt
+) -> tuple[Leaf, list[BaseMessage]] | None:
+    """The call with its tools and files. `None` if its tools' results must be put in words."""
+    tools = _portable_tools(leaf.model, prompt)
+    index = last_from_user(call.messages)
+    messages = framed(call.messages, index, prompt.preface, prompt.schema_request)
+    messages = with_feedback(messages, prompt)
+    calls = [each for message in messages for each in calls_in(message)]
+    results = [each for each in messages if isinstance(each, ToolMessage)]
+    # A thinking model takes a tool's result only after its own signed thoughts.
+    if (calls or results) and (not tools or thinks(leaf.setup) or len(calls) != len(results)):
+        return None
+    system = [SystemMessage(turn.text) for turn in instructions(call.leaf.setup)]
+    messages = [*system, *(portable(message, leaf.takes) for message in messages)]
+    return Leaf(leaf.model, {**leaf.kwargs, **tools}), messages
 
 
 def stopped(result: ChatResult, leaf: Leaf, prompt: Prompt) -> ChatResult:
@@ -77,15 +97,16 @@ def _shaped_like(leaf: Leaf, own: Leaf) -> Leaf:
     return Leaf.of(shaped_like(leaf.setup, own.setup))
 
 
-def _portable_tools(model: BaseChatModel, call: Call) -> dict[str, Any]:
-    """The call's function tools as arguments for another provider. Built-in ones stay behind."""
-    functions = []
-    for tool in call.leaf.kwargs.get("tools") or ():
-        with suppress(ValueError, KeyError):
-            function = convert_to_openai_tool(tool)["function"]
-            if function["name"] not in call.answer_tools and "parameters" in function:
-                kept = function.keys() & {"name", "description", "parameters"}
-                functions.append({"type": "function", "function": {k: function[k] for k in kept}})
+def _portable_tools(model: Any, prompt: Prompt) -> dict[str, Any]:
+    """The function tools as arguments for another provider. Built-in ones stay behind."""
+    functions = [
+        {
+            "type": "function",
+            "function": {"name": t.name, "description": t.description, "parameters": t.schema},
+        }
+        for t in prompt.tools
+        if t.schema is not None
+    ]
     with suppress(NotImplementedError):
         return dict(getattr(model.bind_tools(functions), "kwargs", {})) if functions else {}
     return {}

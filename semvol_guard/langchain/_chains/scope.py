@@ -12,6 +12,7 @@ from langchain_core.documents import Document
 from langchain_core.runnables import RunnableConfig
 
 from semvol_guard.core.adapters import as_sources
+from semvol_guard.core.messages import Reply
 from semvol_guard.core.request import Request
 from semvol_guard.core.verdict import Source
 from semvol_guard.core.verdict_errors import VerdictError
@@ -30,7 +31,11 @@ class Escape(BaseException):
 
 
 class Scope(BaseCallbackHandler):
-    """The chain's input, and what its retrievers found: it listens to them as a callback."""
+    """The chain's input, and what its retrievers found: it listens to them as a callback.
+
+    Attributes:
+        first: The model's own reply, once there is one.
+    """
 
     run_inline = True
     ignore_llm = ignore_chat_model = ignore_chain = ignore_agent = True
@@ -38,6 +43,7 @@ class Scope(BaseCallbackHandler):
     def __init__(self, engine: Engine, chain_input: Any) -> None:
         self.engine, self._input = engine, chain_input
         self._found: list[Source] = []
+        self.first: Reply | None = None
 
     @staticmethod
     def of(config: RunnableConfig, engine: Engine) -> Scope | None:
@@ -51,7 +57,7 @@ class Scope(BaseCallbackHandler):
 
     def inform(self, request: Request) -> Request:
         """The request with the chain's input, its question and the passages that reached it."""
-        text = "\n".join(turn.text for turn in request.prompt.turns)
+        text = "\n".join(turn.whole for turn in request.prompt.turns)
         found = {source.text: source for source in (*self._found, *self._given_documents())}
         # A list of documents put straight into a template arrives as its repr.
         passages = tuple(s for t, s in found.items() if t.strip() in text or repr(t) in text)

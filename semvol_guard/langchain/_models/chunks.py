@@ -2,24 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Container
+from collections.abc import Container, Sequence
 from typing import Any
 
 from langchain_core.language_models import BaseChatModel, BaseLLM
-from langchain_core.messages import AIMessageChunk
+from langchain_core.messages import AIMessage, AIMessageChunk
 from langchain_core.outputs import ChatGenerationChunk, ChatResult, GenerationChunk
 
 from semvol_guard.core.messages import Reply
 from semvol_guard.core.request import Outcome
-from semvol_guard.engine.holdback import Holdback
+from semvol_guard.engine.holdback import Holdback, correction_in
 from semvol_guard.langchain._calls.messages import to_replies
-from semvol_guard.langchain._calls.serving import verdict_metadata
+from semvol_guard.langchain._calls.serving import to_message
+from semvol_guard.langchain._calls.structure import ORIGIN
 from semvol_guard.langchain._models.first_call import completion_of
 
 _CHUNK_FIELDS = (
     *("content", "additional_kwargs", "response_metadata", "name", "id"),
     *("tool_calls", "invalid_tool_calls", "usage_metadata"),
 )
+_CALL_FIELDS = ("tool_calls", "invalid_tool_calls", "additional_kwargs")
 
 
 def only_chunk(result: ChatResult) -> ChatGenerationChunk:
@@ -34,9 +36,12 @@ def only_chunk(result: ChatResult) -> ChatGenerationChunk:
 class Relayed:
     """A chat or completion model's own chunks on their way to the application."""
 
-    def __init__(self, model: BaseChatModel | BaseLLM, holdback: Holdback[Any]) -> None:
-        self._model, self._holdback = model, holdback
+    def __init__(
+        self, model: BaseChatModel | BaseLLM, holdback: Holdback[Any], *, untouched: bool = False
+    ) -> None:
+        self._model, self._holdback, self._untouched = model, holdback, untouched
         self._seen: list[Any] = []
+        self._sent: list[Any] = []
 
     @property
     def shown(self) -> bool:
@@ -46,12 +51,22 @@ class Relayed:
     def admit(self, chunk: Any) -> list[Any]:
         """The chunks that may be shown now."""
         message = getattr(chunk, "message", None)
-        if getattr(message, "chunk_position", None):  # the guard's own chunk is the last
-            message = chunk.message.model_copy(update={"chunk_position": None})
-            chunk = chunk.model_copy(update={"message": message})
-        self._seen.append(chunk)
-        calls_tool = bool(getattr(message, "tool_call_chunks", None))
-        return self._holdback.admit(chunk, chunk.text, calls_tool=calls_tool)
+        if self._untouched or message is None:
+            self._seen.append(chunk)
+            return self._holdback.admit(chunk, chunk.text)
+        # The guard's own chunk is the last.
+        self._seen.append(chunk := _with(chunk, chunk_position=None))
+        if self._holdback.holds_calls:
+            # A provider that keeps the response would expect its calls' results, so its id waits.
+            metadata = {k: v for k, v in message.response_metadata.items() if k != "id"}
+            chunk = _with(chunk, response_metadata=metadata)
+        calls = (
+            getattr(message, "tool_call_chunks", 0) or "function_call" in message.additional_kwargs
+        )
+        tied = not chunk.text and not (self.shown and _is_all_text(message.content))
+        admitted = self._holdback.admit(chunk, chunk.text, calls_tool=bool(calls), tied=tied)
+        self._sent += admitted
+        return admitted
 
     def reply(self, answer_tools: Container[str]) -> Reply:
         """What the model said, once its stream has ended."""
@@ -66,30 +81,98 @@ class Relayed:
             check(seen)
         return to_replies(ChatResult(generations=[seen[0] + seen[1:]]), answer_tools)[0]
 
-    def closing(self, first: Reply, outcome: Outcome) -> list[Any]:
-        """What was held, or the reply in its place, and then the guard's words and verdict."""
-        stands, held = outcome.reply is first, self._holdback.held
-        text = outcome.addition if stands else outcome.text
-        metadata = verdict_metadata(outcome.verdict)
+    def closing(
+        self, first: Reply, outcome: Outcome, added: dict[str, Any], remedies: Sequence[Reply]
+    ) -> list[Any]:
+        """What was held, or the reply in its place, and then the guard's words and metadata."""
+        stands, held, reply = outcome.reply is first, self._holdback.held, outcome.reply
+        if self._untouched:
+            return []
+        text = outcome.addition
+        if not stands:
+            text = self._holdback.unfinished + text if self.shown else outcome.text
         if isinstance(self._model, BaseLLM):
-            return [*(held if stands else ()), GenerationChunk(text=text, generation_info=metadata)]
-        content = _content(text, getattr(first.native, "content", ""))
-        last = AIMessageChunk(content=content, response_metadata=metadata, chunk_position="last")
+            return [*(held if stands else ()), GenerationChunk(text=text, generation_info=added)]
+
+        before = getattr(first.native, "content", "")
+        # The reply's own message, unless only words of it go on from the first.
+        keeps = isinstance(reply.native, AIMessage) and (
+            stands or reply.tool_calls or not self.shown
+        )
+        own = reply.native if keeps else AIMessage("")
+        if keeps and not (stands or self.shown):
+            content = to_message(reply, {}, outcome.addition).content
+        elif reply.tool_calls and not stands:
+            content = [*_blocks(text), *calls] if (calls := _bare_calls(own)) else text
+        else:
+            content = _cited(text, correction_in(text, remedies)) or text
+        fields = {} if stands else {name: getattr(own, name) for name in _CALL_FIELDS}
+        fields["content"] = content = _after(before, content)
         # What is withheld was still paid for.
-        rest = held if stands else filter(None, map(_usage_of, held))
+        rest = held if stands else [paid for each in held if (paid := _usage_of(each, content[:0]))]
+        sent = {key for each in (*self._sent, *rest) for key in _metadata(each)} - {*ORIGIN}
+        labels = own.response_metadata.items()
+        metadata = {k: v for k, v in labels if isinstance(v, str) and k not in sent}
+        last = AIMessageChunk(**fields, response_metadata=metadata | added, chunk_position="last")
         return [*rest, ChatGenerationChunk(message=last)]
 
 
-def _content(text: str, before: Any) -> Any:
-    """The text in a form that LangChain merges after the content before it."""
-    if isinstance(before, str) or not text:
-        return text
-    places = [block.get("index") for block in before if isinstance(block, dict)]
-    taken = [place for place in places if isinstance(place, int)]
-    return [{"type": "text", "text": text, **({"index": max(taken) + 1} if taken else {})}]
+def _with(chunk: Any, **fields: Any) -> Any:
+    return chunk.model_copy(update={"message": chunk.message.model_copy(update=fields)})
 
 
-def _usage_of(chunk: ChatGenerationChunk) -> ChatGenerationChunk | None:
+def _metadata(chunk: ChatGenerationChunk) -> dict[str, Any]:
+    return {**(chunk.generation_info or {}), **chunk.message.response_metadata}
+
+
+def _is_all_text(content: Any) -> bool:
+    blocks = [] if isinstance(content, str) else content
+    return all(isinstance(block, str) or block.get("type") == "text" for block in blocks)
+
+
+def _after(before: Any, content: Any) -> Any:
+    """The content in a form that LangChain puts after that `before` it, and merges with none."""
+    if isinstance(content, str):
+        if isinstance(before, str) or not content:
+            return content
+        content = _blocks(content)
+    places = [block["index"] for block in before if isinstance(block, dict) and "index" in block]
+    if not places:
+        return content
+    free = max([len(places), *(place + 1 for place in places if isinstance(place, int))])
+    return [{**block, "index": at} for at, block in enumerate(_blocks(content), free)]
+
+
+def _blocks(content: Any) -> list[dict[str, Any]]:
+    parts = filter(None, [content] if isinstance(content, str) else content)
+    return [{"type": "text", "text": each} if isinstance(each, str) else each for each in parts]
+
+
+def _bare_calls(message: AIMessage) -> list[dict[str, Any]]:
+    """Its standard blocks of calls, without the id that ties OpenAI's to their reasoning."""
+    calls = (block for block in _blocks(message.content) if block.get("type") == "tool_call")
+    return [
+        {**call, "extras": {k: v for k, v in call.get("extras", {}).items() if k != "item_id"}}
+        for call in calls
+    ]
+
+
+def _cited(words: str, correction: Reply | None) -> list[Any]:
+    """The words with the correction as its own blocks, if those cite anything.
+
+    All of them, as a citation is valid only beside the search that it refers to.
+    """
+    if correction is None:
+        return []
+    content = getattr(correction.native, "content", "")
+    blocks = [each for each in content if isinstance(each, dict)]
+    if not any(block.get("citations") or block.get("annotations") for block in blocks):
+        return []
+    head, _, tail = words.partition(correction.text.strip())
+    return _blocks([head, *content, tail])
+
+
+def _usage_of(chunk: ChatGenerationChunk, empty: Any) -> ChatGenerationChunk | None:
     """What a chunk says of the call's cost, without what the model said."""
     message: Any = chunk.message
     name = message.response_metadata.get("model_name")
@@ -97,6 +180,6 @@ def _usage_of(chunk: ChatGenerationChunk) -> ChatGenerationChunk | None:
         return None
     metadata = {"model_name": name} if name else {}
     kept = AIMessageChunk(
-        content="", usage_metadata=message.usage_metadata, response_metadata=metadata
+        content=empty, usage_metadata=message.usage_metadata, response_metadata=metadata
     )
     return ChatGenerationChunk(message=kept)

@@ -32,7 +32,7 @@ from semvol_guard.langchain._calls.origin import origin_of
 from semvol_guard.langchain._calls.parsers import Structured, tool_schema, try_parsing
 from semvol_guard.langchain._calls.request import build_request
 from semvol_guard.langchain._calls.resampling import echo_of
-from semvol_guard.langchain._calls.serving import to_message
+from semvol_guard.langchain._calls.serving import outcome_metadata, to_message, usage_moved
 from semvol_guard.langchain._calls.tracing import HELD_KEY, TAG, ChildRun
 from semvol_guard.langchain._chains.scope import Scope
 from semvol_guard.langchain._models.chunks import Relayed
@@ -68,8 +68,9 @@ class Exchange:
         self._leaf, self._messages, self._site = leaf, messages, site
         self._held: list[ChildRun] = []
         self._config = site.child_config({HELD_KEY: self._held})
-        scope = Scope.of(site.config, engine)
+        self._scope = scope = Scope.of(site.config, engine)
         self._originals: dict[int, Any] = {}
+        self._adopted: list[Reply] = []
         self._structured, schema = structured, site.schema
         if schema is None and "tools" not in leaf.kwargs:  # the model keeps its tools to itself
             schema = tool_schema(structured)
@@ -91,7 +92,8 @@ class Exchange:
                 limited=limiter is not None,
                 prefixes=prefixes_of(request.model.name, leaf, messages),
             )
-        self._streaming = streaming
+        self._streaming, self._pauses = streaming, request.pauses
+        self._shadow = engine.options["shadow"]
         self._tokens = (StreamWatch if streaming else TokenWatch)(check)
         self.gated, self.routes = check.gated, check.routes
         self.verdict: Verdict | None = None
@@ -106,7 +108,8 @@ class Exchange:
                     result = completion_of(list(open_stream(leaf, self._messages, manager)))
                 else:
                     result = leaf.generate(self._messages, manager)
-                result = self._serve(check.finish(self._keep(result)))
+                first = self._keep(result)
+                result = self._serve(first, check.finish(first))
         finally:
             for run in self._unserved():
                 run.trace(run.replay)
@@ -126,7 +129,8 @@ class Exchange:
                         result = completion_of([chunk async for chunk in chunks])
                     else:
                         result = await leaf.agenerate(self._messages, manager)
-                    result = self._serve(await check.afinish(self._keep(result)))
+                    first = self._keep(result)
+                    result = self._serve(first, await check.afinish(first))
         finally:
             for run in self._unserved():
                 await run.atrace(run.replay)
@@ -138,7 +142,7 @@ class Exchange:
         """The model's own stream as it comes, and then the guard's words and verdict."""
         if limiter := getattr(self._leaf.model, "rate_limiter", None):
             limiter.acquire()
-        relayed = Relayed(self._leaf.model, self._check.holdback())
+        relayed = Relayed(self._leaf.model, self._check.holdback(), untouched=self._shadow)
         try:
             with ExitStack() as stack:
                 # Never across a yield, where the caller's code runs in this context.
@@ -154,7 +158,7 @@ class Exchange:
         finally:
             for run in self._held:
                 run.trace(run.replay)
-        yield from relayed.closing(first, outcome)
+        yield from relayed.closing(first, outcome, self._added(first, outcome), self._adopted)
 
     async def arelay(
         self, run_manager: AsyncCallbackManagerForLLMRun | None = None
@@ -162,7 +166,7 @@ class Exchange:
         """The async form of `relay`."""
         if limiter := getattr(self._leaf.model, "rate_limiter", None):
             await limiter.aacquire()
-        relayed = Relayed(self._leaf.model, self._check.holdback())
+        relayed = Relayed(self._leaf.model, self._check.holdback(), untouched=self._shadow)
         try:
             async with AsyncExitStack() as stack:
                 with self._children():
@@ -180,7 +184,7 @@ class Exchange:
         finally:
             for run in self._held:
                 await run.atrace(run.replay)
-        for chunk in relayed.closing(first, outcome):
+        for chunk in relayed.closing(first, outcome, self._added(first, outcome), self._adopted):
             yield chunk
 
     def _children(self) -> AbstractContextManager[None]:
@@ -203,27 +207,37 @@ class Exchange:
         self._held.append(
             ChildRun(self._leaf, self._messages, {**self._config, "tags": tags}, result)
         )
-        return to_replies(result, self._answer_tools, echo_of(self._leaf, self._messages))[0]
+        first = to_replies(result, self._answer_tools, echo_of(self._leaf, self._messages))[0]
+        if self._scope:
+            self._scope.first = first
+        return first
 
     def _adopt_and_remember(self, first: Reply, reply: Reply) -> Reply:
         adopted = self._adopt(first, reply) if self._adopt else reply
-        try_parsing(self._structured, to_message(adopted, None))
+        try_parsing(self._structured, to_message(adopted, {}))
         self._originals[id(adopted.native)] = reply.native
+        self._adopted.append(adopted)
         return adopted
 
-    def _serve(self, outcome: Outcome) -> ChatResult:
+    def _added(self, first: Reply, outcome: Outcome) -> dict[str, Any]:
+        return outcome_metadata(outcome, first, pauses=self._pauses)
+
+    def _serve(self, first: Reply, outcome: Outcome) -> ChatResult:
         self.verdict, native = outcome.verdict, outcome.reply.native
         original = self._originals.get(id(native), native)
-        served = ChatGeneration(
-            message=to_message(outcome.reply, outcome.verdict, outcome.addition)
-        )
+        message = to_message(outcome.reply, self._added(first, outcome), outcome.addition)
+        served = ChatGeneration(message=message)
         for index, run in enumerate(self._held):
             result = run.replay()
             if result.generations and result.generations[0].message is original:
                 del self._held[index]
                 served.generation_info = result.generations[0].generation_info
                 return result.model_copy(update={"generations": [served, *result.generations[1:]]})
-        return ChatResult(generations=[served])
+        own = next(
+            run for run in self._held if run.leaf is self._leaf and run.messages is self._messages
+        )
+        billed, own.result = usage_moved(own.replay(), message)
+        return billed
 
     def _unserved(self) -> list[ChildRun]:
         for run in self._held:

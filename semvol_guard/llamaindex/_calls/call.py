@@ -1,12 +1,11 @@
-"""The ways of calling an LLM, each in a form that can be put again, or to another LLM."""
+"""The plain ways of calling an LLM: `chat` and `complete`."""
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, Literal
+from typing import Any
 
 from llama_index.core.base.llms.types import (
     CachePoint,
@@ -16,151 +15,35 @@ from llama_index.core.base.llms.types import (
 )
 from llama_index.core.llms import LLM
 
-from semvol_guard.core.messages import Prompt, Reply, Turn
+from semvol_guard.core.messages import Feedback, Prompt, Reply, Tool, Turn
+from semvol_guard.core.model import require_plain
 from semvol_guard.core.request import Outcome
-from semvol_guard.core.verdict import Source
+from semvol_guard.core.turns import last_from_user, to_turns
 from semvol_guard.llamaindex._calls import react
+from semvol_guard.llamaindex._calls.base import Call, Form
 from semvol_guard.llamaindex._calls.messages import (
+    copied,
     framed,
     from_turns,
+    in_answer_to,
     portable,
-    to_turns,
-    without_verdict,
+    with_text,
+    without_thoughts,
 )
 from semvol_guard.llamaindex._calls.resampling import provider_of
-from semvol_guard.llamaindex._calls.responses import other_choices, to_reply
-from semvol_guard.llamaindex._calls.serving import closing_chunk, joined, only_chunk, served
+from semvol_guard.llamaindex._calls.responses import call_ids
+from semvol_guard.llamaindex._calls.serving import (
+    closing_chunk,
+    delta_of,
+    joined,
+    served,
+)
+from semvol_guard.providers.clients import provider_key
 from semvol_guard.providers.prompt_cache import Part
-from semvol_guard.providers.settings import Setup, as_dict, key
-from semvol_guard.providers.shaping import REQUEST, STOPS
-from semvol_guard.providers.side_effects import why_unrepeatable
+from semvol_guard.providers.settings import Setup
+from semvol_guard.providers.shaping import instructions, is_guards_own
 
-Form = Literal["", "a", "stream_", "astream_"]
-"""LlamaIndex names the four forms of each method by these prefixes."""
-
-# The arguments that shape a reply. The rest of a call's arguments belong to its model.
-_SHAPING = REQUEST | STOPS
-
-
-@dataclass(frozen=True, kw_only=True)
-class Call(ABC):
-    """The application's own call, as `Prompt.native`.
-
-    Attributes:
-        llm: The model that the application asked.
-        kwargs: Arguments for its provider.
-        input: What the `query` option reads: a template's variables, or else the prompt.
-        question: The user's question, where a template has buried it.
-        parsed: A parser will read the reply.
-        foreign: Another provider than that of `llm` was asked, so the call must be translated.
-        direct: The result is the provider's own response, with its usage.
-    """
-
-    llm: LLM
-    kwargs: Mapping[str, Any] = field(default_factory=dict)
-    input: Any = None
-    question: str | None = None
-    parsed: bool = False
-    foreign: bool = False
-    direct: ClassVar[bool] = True
-
-    @abstractmethod
-    def start(self, llm: LLM, form: Form = "") -> Any:
-        """Make the call."""
-
-    @abstractmethod
-    def turns(self) -> tuple[Turn, ...]:
-        """What is asked, for a model of any framework."""
-
-    @abstractmethod
-    def put_to(self, llm: LLM, prompt: Prompt) -> Call:
-        """The call that asks `llm` the same, with the prompt's preface."""
-
-    @abstractmethod
-    def serve(self, outcome: Outcome) -> Any:
-        """The outcome as the type that the application expects."""
-
-    @property
-    def passages(self) -> tuple[Source, ...]:
-        """What the application's own retriever found."""
-        return ()
-
-    @property
-    def unrepeatable(self) -> str | None:
-        """Why the call must not be made twice, if so."""
-        return why_unrepeatable(Setup(provider_of(self.llm), self.kwargs))
-
-    @property
-    def takes_n(self) -> bool:
-        """Whether each of a provider's choices is a whole answer."""
-        return self.direct
-
-    @property
-    def has_tools(self) -> bool:
-        """Whether the reply may be a tool call."""
-        return bool(self.kwargs.get("tools") or self.kwargs.get("functions"))
-
-    @property
-    def schema(self) -> dict[str, Any] | None:
-        """The JSON schema that the reply must follow."""
-        wanted = self.kwargs.get("response_format")
-        if not isinstance(wanted, dict) or wanted.get("type") == "text":
-            return None
-        return dict(wanted.get("json_schema", {}).get("schema", {"type": "object"}))
-
-    def parts(self) -> list[Part]:
-        """The prompt in the pieces between which a provider's cache markers may stand."""
-        return [(turn.role, turn.text) for turn in self.turns()]
-
-    def settings(self) -> list[Mapping[str, Any]]:
-        """The places where a client may be told to cache the prompt."""
-        own = vars(provider_of(self.llm))
-        return [own, as_dict(own.get("additional_kwargs")), self.kwargs]
-
-    def read(self, result: Any, llm: LLM) -> list[Reply]:
-        """Each choice of the call as a reply."""
-        return [to_reply(result, llm), *other_choices(result)]
-
-    def adopt(self, first: Reply, reply: Reply) -> Reply:
-        """Raises if another model's reply cannot stand in for the first."""
-        data, required = reply.as_json() or (), (self.schema or {}).get("required", ())
-        if missing := [name for name in required if name not in data]:
-            raise ValueError(f"it lacks the fields {missing}")
-        return reply
-
-    def only_chunk(self, result: Any) -> Any:
-        """The served result as the one chunk of a stream that was held back."""
-        return only_chunk(result)
-
-    def chunks_of(self, started: Any) -> Any:
-        """The stream in what a streamed `start` returned."""
-        return started
-
-    def drained(self, started: Any, chunks: list[Any]) -> Any:
-        """What the call would have returned if it had not been streamed."""
-        return joined(chunks) if chunks else None
-
-    def replacing_chunk(self, outcome: Outcome) -> Any:
-        """The whole outcome, at the end of a stream that has shown no text."""
-        return self.only_chunk(self.serve(outcome))
-
-    def closing_chunks(self, last: Any, outcome: Outcome) -> list[Any]:
-        """What carries the guard's words and verdict at the end of a stream that has flowed."""
-        return [closing_chunk(last, outcome)] if outcome.verdict or outcome.addition else []
-
-    def close(self) -> None:  # noqa: B027
-        """The request is over."""
-
-    def is_kin(self, llm: LLM) -> bool:
-        """Whether `llm` understands the messages and arguments of this call's provider."""
-        able = llm.metadata.is_function_calling_model or not self.kwargs.get("tools")
-        return not self.foreign and (llm is self.llm or (type(llm) is type(self.llm) and able))
-
-    def _kwargs_for(self, llm: LLM) -> Mapping[str, Any]:
-        if not self.is_kin(llm):
-            return {}
-        own = llm is self.llm
-        return {name: value for name, value in self.kwargs.items() if own or key(name) in _SHAPING}
+__all__ = ["Call", "ChatCall", "CompletionCall", "plain_call"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -173,17 +56,30 @@ class ChatCall(Call):
     def _is_react(self) -> bool:
         return react.is_react(to_turns(self.messages))
 
-    @property
-    def has_tools(self) -> bool:
-        return self._is_react or super().has_tools
+    @cached_property
+    def tools(self) -> tuple[Tool, ...]:
+        if not self._is_react:
+            return super().tools
+        # A header of the user's own may list them in any way.
+        return react.tools_in(to_turns(self.messages)) or (Tool(""),)
+
+    def snapshot(self) -> Call:
+        messages = [copied(message, marks=True) for message in self.messages]
+        given = messages if isinstance(self.input, list | tuple) else self.input
+        return replace(self, messages=messages, input=given)
 
     def start(self, llm: LLM, form: Form = "") -> Any:
-        messages = [without_verdict(message) for message in self.messages]
+        messages = [copied(message) for message in self.messages]
+        for message in messages if self._is_react else ():
+            if react.MARK in (text := message.content or ""):
+                message.blocks = with_text(message, text.replace(react.MARK, "")).blocks
         return getattr(llm, f"{form}chat")(messages, **self.kwargs)
 
     def turns(self) -> tuple[Turn, ...]:
         turns = to_turns(self.messages)
-        return tuple(map(react.plain_turn, turns)) if self._is_react else turns
+        if self._is_react:
+            return tuple(plain for turn in turns for plain in react.plain_turns(turn))
+        return turns
 
     def parts(self) -> list[Part]:
         parts: list[Part] = [("tools", tool) for tool in self.kwargs.get("tools") or ()]
@@ -198,31 +94,68 @@ class ChatCall(Call):
         return parts
 
     def put_to(self, llm: LLM, prompt: Prompt) -> Call:
-        system = prompt.before_messages(len(self.messages))
-        index = prompt.last_user_turn - len(system)
-        if self.is_kin(llm):
-            messages = framed(self.messages, index, prompt.preface)
-        else:
-            messages = framed(self.messages, index, prompt.preface, prompt.schema_request)
-            messages = [each for each in map(portable, messages) if each.blocks]
-            messages[:0] = (
-                ChatMessage(each.text, role=llm.metadata.system_role) for each in system
-            )
+        kin, own = self.is_kin(llm), provider_of(self.llm)
+        request = "" if kin else prompt.schema_request
+        messages = framed(self.messages, last_from_user(self.messages), prompt.preface, request)
+        if prompt.feedback:
+            begun = [messages.pop()] if prompt.prefill else []
+            messages += *self._exchange(prompt.feedback, prompt.prefill), *begun
+        if not kin:
+            system = instructions(Setup(own, self.kwargs))
+            messages = [
+                *(ChatMessage(each.text, role=llm.metadata.system_role) for each in system),
+                *(each for message in messages if (each := portable(message, llm)).blocks),
+            ]
+        elif provider_key(provider_of(llm)) != provider_key(own):
+            messages = list(map(without_thoughts, messages))
         return replace(self, messages=messages, kwargs=self._kwargs_for(llm))
+
+    def _exchange(self, feedback: Feedback, prefill: str) -> list[ChatMessage]:
+        """The reply that was not served, and what the model is told about it."""
+        reply, text = feedback.reply, feedback.text
+        if prefill or reply.foreign or not isinstance(reply.native, ChatResponse):
+            said = Turn("assistant", prefill + reply.text, tool_calls=reply.tool_calls).in_words()
+            return in_answer_to(ChatMessage(said.text or None, role="assistant"), (), text)
+        if self._is_react and reply.tool_calls:
+            return in_answer_to(reply.native.message, (), react.OBSERVATION + text)
+        return in_answer_to(reply.native.message, call_ids(reply.native, self.llm), text)
 
     def read(self, result: Any, llm: LLM) -> list[Reply]:
         replies = super().read(result, llm)
-        return list(map(react.read_step, replies)) if self._is_react else replies
+        return (
+            [react.read_step(each, self.tools) for each in replies] if self._is_react else replies
+        )
 
     def adopt(self, first: Reply, reply: Reply) -> Reply:
-        if not isinstance(reply.native, ChatResponse):
-            reply = react.read_step(reply) if self._is_react else reply
-            if reply.tool_calls:
-                raise ValueError("it is a step, not an answer")
-            return super().adopt(first, reply)
+        if not isinstance(response := reply.native, ChatResponse):
+            return super().adopt(first, react.read_step(reply) if self._is_react else reply)
+        if reply.tool_calls and not reply.foreign:
+            return reply
         # It will re-enter a history that goes to the first model's provider.
-        response = reply.native.model_copy(update={"message": portable(reply.native.message)})
-        return super().adopt(first, replace(reply, native=response))
+        message = without_thoughts(response.message)
+        if reply.foreign:
+            message = ChatMessage(message.content or reply.text, role="assistant")
+        response = response.model_copy(update={"message": message})
+        return super().adopt(first, replace(reply, native=response, foreign=False))
+
+    def may_lead_to_call(self, chunk: Any, said: str) -> bool:
+        return not (react.is_answering(said) if self._is_react else delta_of(chunk))
+
+    def mark(self, served: Any) -> None:
+        if self._is_react:
+            served.message = with_text(served.message, react.marked(served.message.content or ""))
+
+    def diverted(self, last: Any, shown: str, outcome: Outcome) -> list[Any]:
+        text, reply = shown + outcome.addition, outcome.reply
+        if not reply.tool_calls:
+            response = ChatResponse(message=ChatMessage(text, role="assistant"))
+        elif self._is_react:  # an answer before the action would end the run
+            response = reply.native
+        else:
+            message = with_text(reply.native.message, text)
+            response = reply.native.model_copy(update={"message": message})
+        chunk = closing_chunk(response, replace(outcome, addition=""))
+        return [chunk.model_copy(update={"delta": outcome.addition})]
 
     def drained(self, started: Any, chunks: list[Any]) -> Any:
         # Gemini's stream has no chunks for a blocked reply.
@@ -252,10 +185,13 @@ class CompletionCall(Call):
         return (Turn("user", self.text),)
 
     def put_to(self, llm: LLM, prompt: Prompt) -> Call:
-        kin = self.is_kin(llm)
+        kin = self.is_kin(llm) and not prompt.feedback
         text = prompt.preface + self.text
-        if not kin:
-            system = (turn.text for turn in prompt.before_messages(1))
+        if prompt.feedback:
+            own = prompt.turns[-1:] if self.is_kin(llm) else prompt.turns
+            text = replace(prompt, turns=own).plain_text()
+        elif not kin:
+            system = (turn.text for turn in prompt.turns[:-1])
             text = "\n\n".join([*system, text + prompt.schema_request])
         formatted = self.formatted and kin
         return replace(self, text=text, formatted=formatted, kwargs=self._kwargs_for(llm))
@@ -272,6 +208,8 @@ class CompletionCall(Call):
 
 def plain_call(llm: LLM, prompt: Prompt) -> Call:
     """Any prompt, in the way that `llm` prefers to be asked."""
+    if not is_guards_own(prompt):
+        require_plain(prompt, images=llm.metadata.is_chat_model)
     if llm.metadata.is_chat_model:
         return ChatCall(llm=llm, messages=from_turns(prompt, llm.metadata.system_role))
     return CompletionCall(llm=llm, text=prompt.plain_text())

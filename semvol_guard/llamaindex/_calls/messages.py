@@ -3,34 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from contextlib import suppress
-from typing import Any, Literal
+from typing import Any
 
-from llama_index.core.base.llms.types import ChatMessage, ImageBlock, MessageRole, TextBlock
+from llama_index.core.base.llms.types import (
+    ChatMessage,
+    DocumentBlock,
+    ImageBlock,
+    MessageRole,
+    TextBlock,
+    ThinkingBlock,
+    ToolCallBlock,
+)
+from llama_index.core.llms import LLM
 
-from semvol_guard.core.messages import Prompt, Turn
+from semvol_guard.core.blocks import read_blocks
+from semvol_guard.core.messages import Prompt
+from semvol_guard.core.model import LACKS_MEDIA, CannotAsk
+from semvol_guard.core.turns import SENT_BACK_KEY, to_turns
 from semvol_guard.core.verdict import VERDICT_KEY
-from semvol_guard.llamaindex._calls.responses import tool_calls_in
 
-_ROLES: dict[str, Literal["system", "assistant", "tool"]] = {
-    "system": "system",
-    "developer": "system",
-    "assistant": "assistant",
-    "chatbot": "assistant",
-    "model": "assistant",
-    "tool": "tool",
-    "function": "tool",
-}
-_MEDIA_BLOCKS = ("image", "audio", "video", "document")
-_PORTABLE_BLOCKS = ("text", *_MEDIA_BLOCKS)
-
-
-def to_turns(messages: Sequence[ChatMessage]) -> tuple[Turn, ...]:
-    """The messages as text and images."""
-    return tuple(
-        Turn(_role(each), each.content or "", _clarifies(each), tool_calls_in(each), _images(each))
-        for each in messages
-    )
+# Gemini's, one for each block of a message.
+_SIGNATURES = "thought_signatures"
+_MARKS = (VERDICT_KEY, SENT_BACK_KEY)
 
 
 def from_turns(prompt: Prompt, system_role: MessageRole) -> list[ChatMessage]:
@@ -44,12 +38,44 @@ def from_turns(prompt: Prompt, system_role: MessageRole) -> list[ChatMessage]:
     return [each for each in messages if each.blocks] or messages
 
 
-def without_verdict(message: ChatMessage) -> ChatMessage:
-    """LlamaIndex writes a message's `additional_kwargs` into prompts and requests."""
-    if VERDICT_KEY not in message.additional_kwargs:
-        return message
-    rest = {key: value for key, value in message.additional_kwargs.items() if key != VERDICT_KEY}
-    return message.model_copy(update={"additional_kwargs": rest})
+def copied(message: ChatMessage, *, marks: bool = False) -> ChatMessage:
+    """A copy, since clients and agents edit messages. Clients may send the guard's `marks` on."""
+    kwargs = {k: v for k, v in message.additional_kwargs.items() if marks or k not in _MARKS}
+    blocks = [block.model_copy() for block in message.blocks]
+    return message.model_copy(update={"additional_kwargs": kwargs, "blocks": blocks})
+
+
+def without_thoughts(message: ChatMessage) -> ChatMessage:
+    """For another endpoint, which would reject their signatures."""
+    blocks = [block for block in message.blocks if not isinstance(block, ThinkingBlock)]
+    kwargs = {k: v for k, v in message.additional_kwargs.items() if k != _SIGNATURES}
+    return message.model_copy(update={"additional_kwargs": kwargs, "blocks": blocks})
+
+
+def with_text(message: ChatMessage, text: str) -> ChatMessage:
+    """A copy with this text in place of its own, before any tool call."""
+    kwargs, blocks = dict(message.additional_kwargs), list(message.blocks)
+    places = [at for at, block in enumerate(blocks) if isinstance(block, TextBlock)]
+    for at in places:
+        blocks[at] = TextBlock(text=text if at == places[0] else "")
+    if not places:
+        calls = (at for at, block in enumerate(blocks) if isinstance(block, ToolCallBlock))
+        blocks.insert(at := next(calls, len(blocks)), TextBlock(text=text))
+        if signatures := kwargs.get(_SIGNATURES):
+            kwargs[_SIGNATURES] = [*signatures[:at], None, *signatures[at:]]
+    blocks = [each for each in blocks if not isinstance(each, TextBlock) or each.text]
+    return message.model_copy(update={"additional_kwargs": kwargs, "blocks": blocks})
+
+
+def in_answer_to(said: ChatMessage, call_ids: Sequence[str], text: str) -> list[ChatMessage]:
+    """A model's message, and the text as the error of each of its calls, or else as the user's."""
+    errors = [
+        ChatMessage(text, role="tool", additional_kwargs={"tool_call_id": each})
+        for each in call_ids
+    ]
+    return (
+        [said, *(errors or [ChatMessage(text)])] if said.blocks or errors else [ChatMessage(text)]
+    )
 
 
 def framed(
@@ -66,41 +92,24 @@ def framed(
     return [*messages[:index], changed, *messages[index + 1 :]]
 
 
-def portable(message: ChatMessage) -> ChatMessage:
-    """The message without one provider's cache points, reasoning blocks and tool calls."""
-    blocks: list[Any] = [
-        block
-        for block in message.blocks
-        if block.block_type in _PORTABLE_BLOCKS and getattr(block, "text", None) != ""
-    ]
-    if (role := _role(message)) == "tool":
-        return ChatMessage(blocks=[TextBlock(text="Tool result: "), *blocks])
-    return ChatMessage(role=role, blocks=blocks)
+def portable(message: ChatMessage, llm: LLM) -> ChatMessage:
+    """The message for another provider: its text, documents and calls in words, and its media.
 
-
-def _images(message: ChatMessage) -> tuple[str, ...]:
-    return tuple(_address(block) for block in message.blocks if block.block_type in _MEDIA_BLOCKS)
-
-
-def _address(block: Any) -> str:
-    if isinstance(block, ImageBlock):
-        if block.url and not (block.image or block.path):
-            return str(block.url)
-        with suppress(OSError, ValueError):  # the application's own call will report it
-            data = block.resolve_image(as_base64=True).read().decode()
-            return f"data:{block.image_mimetype or 'image/png'};base64,{data}"
-    return ""
+    Raises `CannotAsk` for all media but the images and files of a user or a tool, since some
+    clients drop those in silence.
+    """
+    turns = to_turns([message])
+    media: list[Any] = [block for block in message.blocks if read_blocks(block).media]
+    able = turns[-1].role in ("user", "tool") and (not media or llm.metadata.is_chat_model)
+    if media and not (able and all(isinstance(b, ImageBlock | DocumentBlock) for b in media)):
+        raise CannotAsk(LACKS_MEDIA)
+    said = [turn.in_words() for turn in turns]
+    text = "\n\n".join(filter(None, (turn.text for turn in said)))
+    return ChatMessage(
+        role=said[-1].role, blocks=[*([TextBlock(text=text)] if text else []), *media]
+    )
 
 
 def _image_block(url: str) -> ImageBlock:
     head, inline, data = url.removeprefix("data:").partition(";base64,")
     return ImageBlock(image=data.encode(), image_mimetype=head) if inline else ImageBlock(url=url)
-
-
-def _role(message: ChatMessage) -> Literal["system", "user", "assistant", "tool"]:
-    return _ROLES.get(message.role, "user")
-
-
-def _clarifies(message: ChatMessage) -> bool:
-    verdict = message.additional_kwargs.get(VERDICT_KEY)
-    return isinstance(verdict, dict) and verdict.get("route") == "clarify"

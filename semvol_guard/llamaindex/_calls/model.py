@@ -46,11 +46,13 @@ class Run:
     call: Call
     llm: LLM
     tally: Tally | None
+    foreign: bool = False
 
     def replies(self, result: Any) -> list[Reply]:
         """The result's replies."""
         replies = self.call.read(result, self.llm)
-        return self.tally.account(replies[0]) if self.tally else replies
+        replies = self.tally.account(replies[0]) if self.tally else replies
+        return [replace(each, foreign=self.foreign) for each in replies]
 
     def sound_replies(self, result: Any) -> list[Reply]:
         """The same, but an error of the model that LlamaIndex swallowed is raised."""
@@ -108,9 +110,7 @@ class LlamaIndexModel(Model):
         setup = for_the_guard(Setup(provider_of(llm), call.kwargs), asynchronous=asynchronous)
         if is_guards_own(prompt):
             llm, setup = provider_of(llm), plain(setup)
-        elif not isinstance(own, Call):
-            require_whole(prompt)
-        elif provider_of(llm) is not provider_of(own.llm):
+        elif isinstance(own, Call) and provider_of(llm) is not provider_of(own.llm):
             setup = _standing_in(setup, own, prompt)
         tally = None if call.direct else Tally()
         if tally:
@@ -119,7 +119,9 @@ class LlamaIndexModel(Model):
             setup = for_sampling(setup, sampling if call.takes_n else replace(sampling, n=1))
         if self._stream:
             setup = streaming(setup)
-        return Run(replace(call, kwargs=setup.kwargs), within(llm, lambda _: setup.model), tally)
+        foreign = not isinstance(own, Call) or _is_elsewhere(provider_of(llm), own)
+        call, llm = replace(call, kwargs=setup.kwargs), within(llm, lambda _: setup.model)
+        return Run(call, llm, tally, foreign)
 
 
 def build_request(call: Call) -> Request:
@@ -133,10 +135,17 @@ def build_request(call: Call) -> Request:
         prefill = prefill if model.takes_prefill else ""
     return Request(
         model=model,
-        prompt=Prompt(turns, call, schema=schema, prefill=prefill, partial=is_partial(setup)),
+        prompt=Prompt(
+            turns,
+            call,
+            schema=schema,
+            prefill=prefill,
+            partial=is_partial(setup),
+            tools=tuple(tool for tool in call.tools if tool.name),
+        ),
         input=call.input,
         question=call.question,
-        has_tools=call.has_tools,
+        has_tools=bool(call.tools),
         structured=True if call.parsed or schema or opens_structure(prefill) else None,
         adopt=call.adopt,
         unrepeatable=call.unrepeatable,
@@ -145,10 +154,14 @@ def build_request(call: Call) -> Request:
     )
 
 
+def _is_elsewhere(provider: LLM, call: Call) -> bool:
+    return call.foreign or provider_key(provider) != provider_key(provider_of(call.llm))
+
+
 def _standing_in(setup: Setup, call: Call, prompt: Prompt) -> Setup:
     """Another model, given what the application set on its own for this request."""
     own = Setup(provider_of(call.llm), call.kwargs)
-    elsewhere = call.foreign or provider_key(setup.model) != provider_key(own.model)
+    elsewhere = _is_elsewhere(setup.model, call)
     if elsewhere:
         require_whole(prompt)
     if call.is_kin(setup.model):

@@ -2,14 +2,37 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import ast
+import json
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
-from semvol_guard.core.messages import Reply, ToolCall, Turn
+from llama_index.core.agent.react.output_parser import ReActOutputParser
+from llama_index.core.agent.react.types import ActionReasoningStep
 
-_FORMAT_HEADING = "## Output Format"
+from semvol_guard.core.messages import Reply, Tool, ToolCall, Turn
+
+# The agent keeps nothing of a step but its words, so the mark is a character that does not show.
+MARK = "\N{INVISIBLE SEPARATOR}"
+OBSERVATION = "Observation: "
+
+_FORMAT = re.compile(r"## Output Format.*?(?=\n## |\Z)", re.DOTALL)
 # What the agent itself writes in the user's name.
 _FROM_THE_AGENT = ("Observation:", "Error while parsing the output", "FAILURE: Your previous")
+_TOOL = re.compile(
+    r"^> Tool Name: (.+)\nTool Description: ((?s:.*?))\nTool Args: (.*)", re.MULTILINE
+)
+_KEYWORD = re.compile("Thought: ?|Action:|Answer:")
+_NAMED = re.compile(r"Action:\s*([\w.-]+)")
+# As the agent writes a step down. Its memory has all the steps of a past turn in one message.
+_PAST_STEP = re.compile(
+    r"Thought: (?:(?!\nAnswer: ).)*?\nAction: (\S+)\nAction Input: (\{[^\n]*\})"
+    r"(?:\nObservation: (.*?))?(?:\n(?=Thought: )|\Z)",
+    re.DOTALL,
+)
 
 
 def is_react(turns: Sequence[Turn]) -> bool:
@@ -20,22 +43,39 @@ def is_react(turns: Sequence[Turn]) -> bool:
     )
 
 
-def plain_turn(turn: Turn) -> Turn:
+def tools_in(turns: Sequence[Turn]) -> tuple[Tool, ...]:
+    """The tools that the agent's instructions list."""
+    listed = (each for turn in turns if turn.role == "system" for each in _TOOL.findall(turn.text))
+    return tuple(Tool(name, about, _schema(schema)) for name, about, schema in listed)
+
+
+def plain_turns(turn: Turn) -> list[Turn]:
     """The turn as it would be in an ordinary conversation."""
     if turn.role == "system":
-        return replace(turn, text=turn.text.partition(_FORMAT_HEADING)[0])
-    if turn.role == "assistant":
-        _, marked, answer = turn.text.partition("Answer:")
-        return replace(turn, text=answer.strip() if marked else _answer(turn.text) or "")
-    return replace(turn, role="tool") if turn.text.startswith(_FROM_THE_AGENT) else turn
+        return [replace(turn, text=_FORMAT.sub("", turn.text, count=1))]
+    if turn.role == "assistant" and not turn.tool_calls:
+        first, *rest = _steps(replace(turn, text=turn.text.replace(MARK, "")))
+        return [replace(first, sent_back=turn.sent_back or MARK in turn.text), *rest]
+    if turn.text.startswith(_FROM_THE_AGENT):
+        return [replace(turn, role="tool", text=turn.text.removeprefix(OBSERVATION))]
+    return [turn]
 
 
-def read_step(reply: Reply) -> Reply:
-    """A final step as its answer alone, since thoughts are alike whatever the answer."""
-    answer = _answer(reply.text)
-    if answer is None:
-        return replace(reply, tool_calls=(ToolCall("step", reply.text),))
-    return replace(reply, text=answer)
+def read_step(reply: Reply, tools: Sequence[Tool] = ()) -> Reply:
+    """An action as a tool call, and a final step as its answer, since thoughts are all alike."""
+    try:
+        step: Any = ReActOutputParser().parse(reply.text)
+    except Exception:
+        # A parser of the user's own may yet read a call. Otherwise the agent will ask again.
+        named = _NAMED.search(reply.text)
+        if named and any(tool.name == named[1] for tool in tools):
+            arguments = reply.text.partition("Action Input:")[2]
+            return replace(reply, text="", tool_calls=(ToolCall.of(named[1], arguments),))
+        return replace(reply, tool_calls=(ToolCall("step", reply.text),), paused=True)
+    if isinstance(step, ActionReasoningStep):
+        call = ToolCall.of(step.action, json.dumps(step.action_input, default=str))
+        return replace(reply, text=step.thought, tool_calls=(call,))
+    return replace(reply, text=step.response)
 
 
 def final_step(text: str) -> str:
@@ -43,9 +83,55 @@ def final_step(text: str) -> str:
     return f"Thought: I will reply now.\nAnswer: {text}"
 
 
-def _answer(step: str) -> str | None:
-    """`None` where the agent will go on: after an action, or a step that it cannot parse."""
-    before, marked, answer = step.partition("Answer:")
-    if "Action:" in before or bool(marked) != ("Thought:" in before):
-        return None
-    return answer.strip() if marked else step
+def marked(step: str) -> str:
+    """The step with the mark in its thought, which the agent keeps and does not show."""
+    if (keyword := _KEYWORD.search(step)) is None:
+        return marked(final_step(step))
+    at = keyword.end() if keyword[0].startswith("Thought") else 0
+    return step[:at] + MARK + step[at:]
+
+
+def is_answering(begun: str) -> bool:
+    """Whether a step that begins so has reached its answer, and so will call no tool."""
+    before, reached, _ = begun.partition("Answer:")
+    return bool(reached) and "Action:" not in before
+
+
+def _steps(turn: Turn) -> Iterator[Turn]:
+    at = 0
+    while step := _PAST_STEP.match(turn.text, at):
+        yield Turn("assistant", "", tool_calls=(ToolCall(step[1], _arguments(step[2])),))
+        if step[3] is not None:
+            yield Turn("tool", step[3])
+        at = step.end()
+    if (rest := turn.text[at:]) or not at:
+        reply = read_step(Reply(rest))
+        if reply.paused:  # not a step, as when another kind of agent wrote it
+            yield replace(turn, text=rest)
+        else:
+            yield replace(
+                turn, text="" if reply.tool_calls else reply.text, tool_calls=reply.tool_calls
+            )
+
+
+def _arguments(written: str) -> Any:
+    """The agent writes them down as Python shows them, with its JSON parser's own classes."""
+    with suppress(ValueError, SyntaxError, TypeError, RecursionError):
+        return _value(ast.parse(written, mode="eval").body)
+    return ToolCall.of("", written).arguments
+
+
+def _value(node: Any) -> Any:
+    if isinstance(node, ast.Call):
+        items = _value(node.args[0]) if node.args else []
+        return dict(items) if ast.unparse(node.func).endswith("Dict") else items
+    if isinstance(node, ast.Dict):
+        return dict(zip(map(_value, node.keys), map(_value, node.values), strict=True))
+    if isinstance(node, ast.List | ast.Tuple):
+        return list(map(_value, node.elts))
+    return ast.literal_eval(node)
+
+
+def _schema(written: str) -> dict[str, Any] | None:
+    schema = Reply(written).as_json()
+    return schema if isinstance(schema, dict) else None

@@ -19,7 +19,7 @@ from llama_index.core.llms import (
 from llama_index.core.response_synthesizers import BaseSynthesizer
 
 from semvol_guard.core.messages import Turn
-from semvol_guard.llamaindex._calls.messages import to_turns
+from semvol_guard.core.turns import to_turns
 
 _WRITING = ("synthesize", "asynthesize", "get_response", "aget_response")
 _REPLY = "…"
@@ -39,8 +39,15 @@ def rehearse(llm: LLM, synthesize: Callable[[LLM], Any]) -> tuple[Turn, ...]:
         synthesize(stand_in)
     if not (prompts := list(filter(None, stand_in.heard))):
         return ()
-    *opening, last = prompts[0]
-    return (*opening, replace(last, text="\n\n".join(each[-1].text for each in prompts)))
+    opening = dict.fromkeys(replace(t, tool_calls=()) for each in prompts for t in each[:-1])
+    closing = [each[-1] for each in prompts]
+    last = replace(
+        closing[0],
+        text="\n\n".join(turn.text for turn in closing),
+        images=tuple(image for turn in closing for image in turn.images),
+        documents=tuple(text for turn in closing for text in turn.documents),
+    )
+    return (*opening, last)
 
 
 class _StandIn(CustomLLM):

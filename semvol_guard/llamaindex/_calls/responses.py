@@ -6,16 +6,21 @@ from contextlib import suppress
 from typing import Any
 
 from llama_index.core.base.llms.types import (
-    ChatMessage,
     ChatResponse,
     CompletionResponse,
     ToolCallBlock,
 )
 
+from semvol_guard.core.blocks import read_blocks, tool_call
 from semvol_guard.core.messages import Reply, ToolCall
+from semvol_guard.core.turns import calls_in, transcript_in
 from semvol_guard.providers.endings import with_ending
+from semvol_guard.providers.grounding import with_findings
 from semvol_guard.providers.lookup import values_at
 from semvol_guard.providers.usage import billed_tokens
+
+# Anthropic's, and the Responses API's: whole, and in the last event of a stream.
+_BLOCKS = ("content", "output", "response.output")
 
 
 def to_reply(response: ChatResponse | CompletionResponse, llm: Any = None) -> Reply:
@@ -23,8 +28,10 @@ def to_reply(response: ChatResponse | CompletionResponse, llm: Any = None) -> Re
     if isinstance(response, CompletionResponse):
         reply = Reply(response.text, response, (), _tokens(response))
     else:
-        calls = _tool_calls(response, llm)
-        reply = Reply(response.message.content or "", response, calls, _tokens(response))
+        spoken = "".join(map(transcript_in, values_at(_choices(response)[:1], "message")))
+        text, calls = response.message.content or spoken, _tool_calls(response, llm)
+        reply = Reply(text, response, calls, _tokens(response))
+        reply = with_findings(reply, _blocks(response), response.raw)
     # The last event of a stream from OpenAI's Responses API holds the response.
     reports = _choices(response)[:1] or [response.raw, *values_at(response.raw, "response")]
     return with_ending(reply, *reports)
@@ -37,32 +44,35 @@ def other_choices(response: ChatResponse | CompletionResponse) -> list[Reply]:
         if (message := getattr(choice, "message", None)) is None:
             reply = Reply(choice.text)
         else:
-            reply = Reply(message.content or "", tool_calls=_openai_calls(message))
+            reply = Reply(message.content or transcript_in(message), tool_calls=calls_in(message))
         replies.append(with_ending(reply, choice))
     return replies
 
 
-def tool_calls_in(message: ChatMessage) -> tuple[ToolCall, ...]:
-    """What a message called, in LlamaIndex's blocks or else in OpenAI's layout."""
-    blocks = [block for block in message.blocks if isinstance(block, ToolCallBlock)]
-    calls = tuple(ToolCall(block.tool_name, block.tool_kwargs) for block in blocks)
-    return calls or _openai_calls(message.additional_kwargs)
-
-
-def _openai_calls(message: Any) -> tuple[ToolCall, ...]:
-    names = values_at(message, "tool_calls.function.name")
-    return tuple(map(ToolCall, names, values_at(message, "tool_calls.function.arguments")))
+def call_ids(response: ChatResponse, llm: Any) -> list[str]:
+    """What a result must name, for each of the response's tool calls."""
+    blocks = [block for block in response.message.blocks if isinstance(block, ToolCallBlock)]
+    ids = [block.tool_call_id or block.tool_name for block in blocks]
+    return ids or [call.tool_id for call in _selections(response, llm)]
 
 
 def _tool_calls(response: ChatResponse, llm: Any) -> tuple[ToolCall, ...]:
-    message = response.message
-    calls: list[Any] = [block for block in message.blocks if isinstance(block, ToolCallBlock)]
+    calls = read_blocks(response.message.blocks).calls or map(tool_call, _selections(response, llm))
+    return tuple(calls) or calls_in(response.message)
+
+
+def _selections(response: ChatResponse, llm: Any) -> list[Any]:
     with suppress(Exception):  # most models have no such method, and some raise for no calls
-        calls = calls or llm.get_tool_calls_from_response(response, error_on_no_tool_call=False)
-    if calls:
-        return tuple(ToolCall(call.tool_name, call.tool_kwargs) for call in calls)
-    unread = [message.additional_kwargs.get(key) for key in ("tool_calls", "function_call")]
-    return tuple(ToolCall("", call) for call in unread if call)
+        return list(llm.get_tool_calls_from_response(response, error_on_no_tool_call=False))
+    return []
+
+
+def _blocks(response: ChatResponse) -> list[Any]:
+    """The provider's own, since LlamaIndex has none for what a provider's tools found."""
+    raw = response.raw
+    lists = (each for path in _BLOCKS for each in values_at(raw, path) if isinstance(each, list))
+    blocks = [block for each in lists for block in each if values_at(block, "type")]
+    return [block for block in blocks if values_at(block, "type") != ["message"]]
 
 
 def _choices(response: ChatResponse | CompletionResponse) -> list[Any]:

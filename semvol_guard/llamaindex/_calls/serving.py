@@ -6,12 +6,16 @@ from typing import Any, TypeVar
 
 from llama_index.core.base.llms.types import (
     ChatResponse,
+    CitationBlock,
     CompletionResponse,
     TextBlock,
     ThinkingBlock,
 )
 
+from semvol_guard.core.blocks import fields_of
+from semvol_guard.core.messages import Reply
 from semvol_guard.core.request import Outcome
+from semvol_guard.core.turns import SENT_BACK_KEY
 from semvol_guard.core.verdict import VERDICT_KEY, Verdict
 
 R = TypeVar("R", ChatResponse, CompletionResponse)
@@ -28,8 +32,44 @@ def served(response: R, outcome: Outcome) -> R:
     The verdict goes beside the message and not in it, so that no history ever holds it.
     """
     update = _extended(response, outcome.addition) if outcome.addition else {}
+    if outcome.sent_back and isinstance(response, ChatResponse):
+        message = update.get("message", response.message)
+        marked = {**message.additional_kwargs, SENT_BACK_KEY: True}
+        update["message"] = message.model_copy(update={"additional_kwargs": marked})
     kwargs = response.additional_kwargs | verdict_entry(outcome.verdict)
     return response.model_copy(update={**update, "additional_kwargs": kwargs})
+
+
+def billed(result: Any, first: Reply, outcome: Outcome) -> Any:
+    """A response that the guard built shows what the application's own call took."""
+    built = isinstance(result, ChatResponse | CompletionResponse) and result.raw is None
+    if not (built and first.tokens) or outcome.reply is first:
+        return result
+    read, written = first.tokens
+    usage = {"prompt_tokens": read, "completion_tokens": written, "total_tokens": read + written}
+    kwargs = usage | result.additional_kwargs
+    return result.model_copy(update={"raw": {"usage": usage}, "additional_kwargs": kwargs})
+
+
+def cited(chunk: Any, correction: Reply | None) -> Any:
+    """A stream's last chunk, with the citations of the correction that ends its text."""
+    if not (
+        correction and isinstance(chunk, ChatResponse) and type(correction.native) is type(chunk)
+    ):
+        return chunk
+    own, kwargs = correction.native, dict(chunk.additional_kwargs)
+    start = _text(chunk).rfind(correction.text.strip())
+    if notes := own.additional_kwargs.get("annotations"):
+        kwargs["annotations"] = [*kwargs.get("annotations", ()), *(_moved(n, start) for n in notes)]
+    citations = [block for block in own.message.blocks if isinstance(block, CitationBlock)]
+    message = chunk.message.model_copy(update={"blocks": [*chunk.message.blocks, *citations]})
+    return chunk.model_copy(update={"message": message, "additional_kwargs": kwargs})
+
+
+def _moved(note: Any, by: int) -> Any:
+    """OpenAI's annotation, pointing so many characters further on."""
+    places = {k: v + by for k, v in fields_of(note).items() if k.endswith("index")}
+    return {**note, **places} if isinstance(note, dict) else note.model_copy(update=places)
 
 
 def only_chunk(response: R) -> R:

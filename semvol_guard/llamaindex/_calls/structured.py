@@ -7,14 +7,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
-from llama_index.core.llms import LLM
+from llama_index.core.llms import LLM, ChatMessage
 from llama_index.core.prompts import BasePromptTemplate, ChatPromptTemplate
 from pydantic import BaseModel
 
 from semvol_guard.core.messages import Prompt, Reply, Turn
 from semvol_guard.core.request import Outcome
-from semvol_guard.llamaindex._calls.call import Call, Form
-from semvol_guard.llamaindex._calls.messages import framed, portable, to_turns
+from semvol_guard.core.turns import last_from_user, to_turns
+from semvol_guard.llamaindex._calls.base import Call, Form
+from semvol_guard.llamaindex._calls.messages import framed, in_answer_to, portable
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,6 +31,12 @@ class StructuredCall(Call):
     def schema(self) -> dict[str, Any]:
         return self.output_cls.model_json_schema()
 
+    def snapshot(self) -> Call:
+        variables = {
+            k: v.copy() if isinstance(v, list | dict) else v for k, v in self.variables.items()
+        }
+        return replace(self, variables=variables)
+
     def start(self, llm: LLM, form: Form = "") -> Any:
         # Both the template and the arguments are written to by the call.
         template, kwargs = self.template.model_copy(), dict(self.kwargs)
@@ -42,13 +49,15 @@ class StructuredCall(Call):
 
     def put_to(self, llm: LLM, prompt: Prompt) -> Call:
         call = replace(self, kwargs=self._kwargs_for(llm))
-        if self.is_kin(llm) and not prompt.preface:
+        if self.is_kin(llm) and not (prompt.preface or prompt.feedback):
             return call
         messages = self.template.format_messages(llm=llm, **self.variables)
-        index = prompt.last_user_turn - len(prompt.before_messages(len(messages)))
-        messages = framed(messages, index, prompt.preface)
+        messages = framed(messages, last_from_user(messages), prompt.preface)
         if not self.is_kin(llm):
-            messages = [portable(message) for message in messages]
+            messages = [portable(message, llm) for message in messages]
+        if feedback := prompt.feedback:
+            said = ChatMessage(feedback.reply.text, role="assistant")
+            messages += in_answer_to(said, (), feedback.text)
         # With no variables, braces in the passages are left as they are.
         return replace(call, template=ChatPromptTemplate(messages), variables={})
 

@@ -5,7 +5,6 @@ A sample repeats all of them: the last alone would mostly echo the answer so far
 
 from __future__ import annotations
 
-import asyncio
 import copy
 import threading
 from collections.abc import Callable, Mapping, Sequence
@@ -18,7 +17,6 @@ from llama_index.core.base.response.schema import PydanticResponse, Response
 from llama_index.core.callbacks import CallbackManager
 from llama_index.core.llms import LLM
 from llama_index.core.llms.structured_llm import StructuredLLM
-from llama_index.core.prompts import BasePromptTemplate
 from llama_index.core.response_synthesizers import (
     BaseSynthesizer,
     CompactAndRefine,
@@ -32,12 +30,15 @@ from pydantic import BaseModel
 
 from semvol_guard.core.adapters import as_sources
 from semvol_guard.core.messages import Prompt, Reply, Turn
+from semvol_guard.core.model import require_plain
 from semvol_guard.core.request import Outcome
 from semvol_guard.core.switch import why_off
+from semvol_guard.core.turns import to_turns
 from semvol_guard.core.verdict import Source
-from semvol_guard.llamaindex._calls.call import Call, Form, plain_call
+from semvol_guard.llamaindex._calls.base import Call, Form
+from semvol_guard.llamaindex._calls.call import plain_call
 from semvol_guard.llamaindex._calls.call_counter import Tally
-from semvol_guard.llamaindex._calls.messages import to_turns
+from semvol_guard.llamaindex._calls.copies import paced, with_llm
 from semvol_guard.llamaindex._calls.rehearsal import is_custom, rehearse
 from semvol_guard.llamaindex._calls.resampling import provider_of, share_clients, within
 from semvol_guard.llamaindex._calls.serving import verdict_entry
@@ -51,25 +52,13 @@ _RESERVED_TOKENS = 1000
 _CHARACTERS_PER_TOKEN = 3
 
 
-def with_llm(synthesizer: BaseSynthesizer, llm: LLM, **settings: Any) -> Any:
-    """A copy that asks `llm`."""
-    copied: Any = copy.copy(synthesizer)
-    vars(copied).update(settings, _llm=llm)
-    for name, value in vars(copied).items():
-        # Formatting a template takes its parser off for a moment, which threads must not see.
-        if isinstance(value, BasePromptTemplate):
-            vars(copied)[name] = value.model_copy()
-    if isinstance(copied, Refine):  # the factory is a method bound to the original
-        copied._program_factory = copied._default_program_factory
-    return copied
-
-
 @dataclass(frozen=True, kw_only=True)
 class SynthesisCall(Call):
     """`synthesize`, on nodes that were retrieved once.
 
     Attributes:
         arguments: The rest of what `synthesize` was given.
+        kept: Copies of the nodes for the guard's calls, as the application gets the nodes back.
         history: The conversation, where the templates do not have it.
         streamed: The application asked for a stream.
         extra: The guard makes this call, and not the application.
@@ -82,6 +71,7 @@ class SynthesisCall(Call):
     query: QueryType
     nodes: Sequence[NodeWithScore]
     arguments: Mapping[str, Any]
+    kept: Sequence[NodeWithScore] = ()
     history: tuple[Turn, ...] = ()
     streamed: bool = False
     extra: bool = False
@@ -93,7 +83,7 @@ class SynthesisCall(Call):
     @property
     def passages(self) -> tuple[Source, ...]:
         """Those that the prompt holds. A template may redact a node, or leave it out."""
-        sent = _squeezed(" ".join(turn.text for turn in self._turns))
+        sent = _squeezed(" ".join(turn.whole for turn in self._turns))
         sources = as_sources(self.nodes)
         return tuple(s for s in sources if _squeezed(s.text) in sent and _squeezed(s.shown) in sent)
 
@@ -117,12 +107,20 @@ class SynthesisCall(Call):
             return "the engine streams a structured output"
         return super().unrepeatable
 
+    def snapshot(self) -> Call:
+        nodes = (each.node for each in self.nodes)
+        copies = (node.model_copy(update={"metadata": dict(node.metadata)}) for node in nodes)
+        kept = [
+            NodeWithScore(node=n, score=e.score) for n, e in zip(copies, self.nodes, strict=True)
+        ]
+        return replace(self, kept=kept)
+
     def start(self, llm: LLM, form: Form = "") -> Any:
         settings = {"_streaming": "stream" in form}
         if self.extra:
             if isinstance(self.llm, StructuredLLM) and not isinstance(llm, StructuredLLM):
                 llm = llm.as_structured_llm(self.llm.output_cls)
-            llm, settings["_verbose"] = _paced(llm, self.ended), False
+            llm, settings["_verbose"] = paced(llm, self.ended), False
         elif self._may_listen:
             share_clients(provider_of(llm), asynchronous=form.startswith("a"))
             llm = within(llm, self.heard.attach)
@@ -134,12 +132,23 @@ class SynthesisCall(Call):
         return self._turns
 
     def put_to(self, llm: LLM, prompt: Prompt) -> Call:
-        if not (self.nodes or prompt.preface or llm is self.llm):
-            return plain_call(llm, prompt)  # a synthesizer with no nodes would not ask it
-        if isinstance(self.synthesizer, Generation) and prompt.preface:
-            return plain_call(llm, prompt)  # it reads no nodes
+        feedback = prompt.feedback
+        # A synthesizer with no nodes would not ask the LLM, and one may read no nodes or no query.
+        if (
+            not (self.nodes or prompt.preface or (llm is self.llm and not feedback))
+            or (isinstance(self.synthesizer, Generation) and prompt.preface)
+            or (feedback and not any((self.question or "") in turn.text for turn in self._turns))
+        ):
+            return plain_call(llm, prompt)
+        if not self.is_kin(llm):
+            require_plain(prompt, images=llm.metadata.is_chat_model)
         added = [NodeWithScore(node=TextNode(text=prompt.preface))] if prompt.preface else []
-        return replace(self, nodes=[*self.nodes, *added], extra=True)
+        call = replace(self, nodes=[*(self.kept or self.nodes), *added], extra=True)
+        if feedback is None:
+            return call
+        # In the query, which every one of a refined answer's calls is given.
+        said = f"Your earlier answer: {feedback.reply.text}"
+        return replace(call, query=f"{self.question}\n\n{said}\n\n{feedback.text}")
 
     def read(self, result: Any, llm: LLM) -> list[Reply]:
         if isinstance(result, str):  # the tokens of a stream
@@ -222,7 +231,7 @@ class SynthesisCall(Call):
     def _templated(self) -> tuple[Turn, ...]:
         synthesizer = self.synthesizer
         template = next(filter(None, (getattr(synthesizer, n, None) for n in _TEMPLATES)), None)
-        if template is None or is_custom(synthesizer):
+        if template is None or is_custom(synthesizer) or getattr(synthesizer, "_multimodal", False):
             return ()
         texts = [node.get_content(MetadataMode.LLM) for node in self.nodes]
         with suppress(Exception):  # a custom template may need what only its synthesizer knows
@@ -253,28 +262,3 @@ class SynthesisCall(Call):
 
 def _squeezed(text: str) -> str:
     return "".join(text.split())
-
-
-def _paced(llm: LLM, ended: threading.Event) -> LLM:
-    """A copy that makes one call at a time, since a sample holds one of the guard's slots."""
-    paced, lock = llm.model_copy(), asyncio.Lock()
-
-    def while_wanted(predict: Callable[..., Any]) -> Callable[..., Any]:
-        def call(*args: Any, **kwargs: Any) -> Any:
-            if ended.is_set():
-                raise RuntimeError("the request is over")
-            return predict(*args, **kwargs)
-
-        return call
-
-    def in_turn(predict: Callable[..., Any]) -> Callable[..., Any]:
-        async def call(*args: Any, **kwargs: Any) -> Any:
-            async with lock:
-                return await predict(*args, **kwargs)
-
-        return call
-
-    for name in ("predict", "structured_predict"):
-        vars(paced)[name] = while_wanted(getattr(llm, name))
-        vars(paced)[f"a{name}"] = in_turn(while_wanted(getattr(llm, f"a{name}")))
-    return paced

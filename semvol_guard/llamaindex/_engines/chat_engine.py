@@ -16,8 +16,8 @@ from llama_index.core.chat_engine import (
 from llama_index.core.chat_engine.types import BaseChatEngine
 
 from semvol_guard._errors import ConfigurationError
+from semvol_guard.core.turns import to_turns
 from semvol_guard.engine.engine import Engine
-from semvol_guard.llamaindex._calls.messages import to_turns
 from semvol_guard.llamaindex._calls.resampling import within
 from semvol_guard.llamaindex._engines.query_engine import guard_query_engine
 from semvol_guard.llamaindex._engines.synthesizer import GuardedSynthesizer

@@ -13,8 +13,9 @@ from llama_index.core.schema import NodeWithScore, QueryType
 
 from semvol_guard._errors import ConfigurationError
 from semvol_guard.engine.engine import Engine
+from semvol_guard.llamaindex._calls.copies import with_llm
 from semvol_guard.llamaindex._calls.resampling import within
-from semvol_guard.llamaindex._calls.synthesis import SynthesisCall, with_llm
+from semvol_guard.llamaindex._calls.synthesis import SynthesisCall
 from semvol_guard.llamaindex._models.exchange import ChatTurn, Exchange, aonce, once
 
 

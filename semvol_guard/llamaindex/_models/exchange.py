@@ -3,23 +3,32 @@
 from __future__ import annotations
 
 from collections.abc import AsyncGenerator, AsyncIterable, AsyncIterator, Generator, Iterator
-from contextlib import aclosing, closing, contextmanager, suppress
+from contextlib import (
+    AbstractContextManager,
+    aclosing,
+    closing,
+    contextmanager,
+    nullcontext,
+    suppress,
+)
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from llama_index.core.llms import ChatResponse
 from llama_index_instrumentation.dispatcher import active_instrument_tags, instrument_tags
 
 from semvol_guard.core.messages import Reply, Turn
 from semvol_guard.core.request import Outcome
 from semvol_guard.engine.engine import Engine
-from semvol_guard.engine.holdback import Holdback
+from semvol_guard.engine.holdback import Holdback, correction_in
 from semvol_guard.engine.rate_limiter import announcing
 from semvol_guard.llamaindex._calls.call import Call
 from semvol_guard.llamaindex._calls.call_counter import Tally
 from semvol_guard.llamaindex._calls.events import guarded
 from semvol_guard.llamaindex._calls.model import Run, build_request
 from semvol_guard.llamaindex._calls.resampling import provider_of, share_clients, within
-from semvol_guard.llamaindex._calls.serving import delta_of, joined, verdict_entry
+from semvol_guard.llamaindex._calls.responses import to_reply
+from semvol_guard.llamaindex._calls.serving import billed, cited, delta_of, joined, verdict_entry
 from semvol_guard.providers.clients import client_of
 from semvol_guard.providers.prompt_cache import cached_prefixes
 
@@ -44,8 +53,11 @@ class Exchange:
     def __init__(
         self, engine: Engine, call: Call, turn: ChatTurn | None = None, *, streaming: bool = False
     ) -> None:
-        self._call, self._turn, self._streaming = call, turn, streaming
-        request, provider = build_request(call), provider_of(call.llm)
+        self._call = call = call.snapshot()
+        self._turn, self._streaming, self._shadow = turn, streaming, engine.options["shadow"]
+        self._adopted: list[Reply] = []
+        self._said, self._sent_back = "", False
+        request, provider = replace(build_request(call), adopt=self._adopt), provider_of(call.llm)
         self._check = engine.check(
             request,
             streaming=streaming,
@@ -68,8 +80,10 @@ class Exchange:
                     chunks = [self._noted(each) for each in self._call.chunks_of(started)]
                     result = self._call.drained(started, chunks)
             if result is None:
-                return self._serve(check.finish(run.replies(self._call.start(run.llm))[0]))
-            return self._serve(check.finish(self._ended(run.replies(result)[0], chunks)))
+                first = run.replies(self._call.start(run.llm))[0]
+            else:
+                first = self._ended(run.replies(result)[0], chunks)
+            return self._serve(first, check.finish(first))
 
     async def aanswer(self) -> Any:
         """The async form of `answer`."""
@@ -86,19 +100,20 @@ class Exchange:
                     first = run.replies(await self._call.start(run.llm, "a"))[0]
                 else:
                     first = self._ended(run.replies(result)[0], chunks)
-                return self._serve(await check.afinish(first))
+                return self._serve(first, await check.afinish(first))
 
     def stream(self) -> Generator[Any, None, None]:
         """An LLM's stream. Like a provider's, it does nothing until it is read."""
         if self.gated:
-            yield self._call.only_chunk(self.answer())
+            yield from self._marking([self._call.only_chunk(self.answer())])
         else:
             yield from self.relay(self.open())
 
     async def astream(self) -> AsyncGenerator[Any, None]:
         """The async form of `stream`."""
         if self.gated:
-            yield self._call.only_chunk(await self.aanswer())
+            for chunk in self._marking([self._call.only_chunk(await self.aanswer())]):
+                yield chunk
             return
         async with aclosing(self.arelay(await self.aopen())) as relayed:
             async for chunk in relayed:
@@ -117,39 +132,56 @@ class Exchange:
     def relay(self, chunks: Iterator[Any]) -> Generator[Any, None, None]:
         """The model's own stream as it comes, and then the guard's words and verdict."""
         seen, holdback = [], self._check.holdback()
-        with closing(self._call), self._check as check:
+        with self._lasting(), self._check as check:
             while True:
                 with _guarding():  # never across a yield, where the caller's code runs
                     if (chunk := next(chunks, None)) is None:
                         break
                 seen.append(self._noted(chunk))
-                yield from holdback.admit(chunk, delta_of(chunk))
+                yield from self._admit(holdback, chunk)
             first = self._streamed(seen)
             outcome = check.finish(first, shown=holdback.shown)
-        yield from self._close(first, outcome, holdback)
+        yield from self._marking(self._close(first, outcome, holdback))
 
     async def arelay(self, chunks: Any) -> AsyncGenerator[Any, None]:
         """The async form of `relay`."""
         seen, holdback, stream = [], self._check.holdback(), _asynchronous(chunks)
-        with closing(self._call):
+        with self._lasting():
             async with self._check as check:
                 while True:
                     with _guarding():
                         if (chunk := await anext(stream, None)) is None:
                             break
                     seen.append(self._noted(chunk))
-                    for admitted in holdback.admit(chunk, delta_of(chunk)):
+                    for admitted in self._admit(holdback, chunk):
                         yield admitted
                 first = self._streamed(seen)
                 outcome = await check.afinish(first, shown=holdback.shown)
-        for chunk in self._close(first, outcome, holdback):
+        for chunk in self._marking(self._close(first, outcome, holdback)):
             yield chunk
 
     @contextmanager
     def _trace(self) -> Iterator[None]:
         """To LlamaIndex's tracers, the answer and its samples are one trace."""
-        with closing(self._call), _guarding(), self._call.llm.callback_manager.as_trace("semvol"):
+        with self._lasting(), _guarding(), self._call.llm.callback_manager.as_trace("semvol"):
             yield
+
+    def _lasting(self) -> AbstractContextManager[Any]:
+        """Ends the guard's calls with the request, unless they are to be made after it."""
+        return nullcontext() if self._shadow else closing(self._call)
+
+    def _adopt(self, first: Reply, reply: Reply) -> Reply:
+        self._adopted.append(self._call.adopt(first, reply))
+        return self._adopted[-1]
+
+    def _admit(self, holdback: Holdback[Any], chunk: Any) -> list[Any]:
+        text = delta_of(chunk)
+        if not holdback.holds_calls:
+            return holdback.admit(chunk, text)
+        self._said += text
+        calls = isinstance(chunk, ChatResponse) and bool(to_reply(chunk, self._call.llm).tool_calls)
+        tied = self._call.may_lead_to_call(chunk, self._said)
+        return holdback.admit(chunk, text, calls_tool=calls, tied=tied)
 
     def _first_run(self, *, asynchronous: bool) -> Run:
         llm, check, tally = self._call.llm, self._check, Tally() if self._counted else None
@@ -183,17 +215,34 @@ class Exchange:
             blocked=any(each.blocked for each in last),
         )
 
-    def _serve(self, outcome: Outcome) -> Any:
+    def _serve(self, first: Reply, outcome: Outcome) -> Any:
         self._report(outcome)
-        return self._call.serve(outcome)
+        result = billed(self._call.serve(outcome), first, outcome)
+        if outcome.sent_back and not self._streaming:
+            self._call.mark(result)
+        return result
 
     def _close(self, first: Reply, outcome: Outcome, holdback: Holdback[Any]) -> list[Any]:
         self._report(outcome)
-        if holdback.held or outcome.reply is not first:
-            return [self._call.replacing_chunk(outcome)]
-        return [] if first.native is None else self._call.closing_chunks(first.native, outcome)
+        call, stands = self._call, outcome.reply is first
+        if not holdback.shown and (holdback.held or not stands):
+            return [billed(call.replacing_chunk(outcome), first, outcome)]
+        if not stands:
+            rest = replace(outcome, addition=holdback.unfinished + outcome.addition)
+            chunks = call.diverted(first.native, holdback.text, rest)
+            return [billed(chunk, first, outcome) for chunk in chunks]
+        closing_chunks = [] if first.native is None else call.closing_chunks(first.native, outcome)
+        correction = correction_in(outcome.addition, self._adopted)
+        return [*holdback.held, *(cited(chunk, correction) for chunk in closing_chunks)]
+
+    def _marking(self, last_chunks: list[Any]) -> Iterator[Any]:
+        """An agent shows each chunk, and then keeps the last. A mark in its text comes between."""
+        yield from last_chunks
+        if self._sent_back and last_chunks:
+            self._call.mark(last_chunks[-1])
 
     def _report(self, outcome: Outcome) -> None:
+        self._sent_back = outcome.sent_back
         if self._turn:
             self._turn.metadata.update(verdict_entry(outcome.verdict))
 

@@ -1,0 +1,51 @@
+"""Copies of a synthesizer and of its LLM, for one synthesis."""
+
+from __future__ import annotations
+
+import asyncio
+import copy
+import threading
+from collections.abc import Callable
+from typing import Any
+
+from llama_index.core.llms import LLM
+from llama_index.core.prompts import BasePromptTemplate
+from llama_index.core.response_synthesizers import BaseSynthesizer, Refine
+
+
+def with_llm(synthesizer: BaseSynthesizer, llm: LLM, **settings: Any) -> Any:
+    """A copy that asks `llm`."""
+    copied: Any = copy.copy(synthesizer)
+    vars(copied).update(settings, _llm=llm)
+    for name, value in vars(copied).items():
+        # Formatting a template takes its parser off for a moment, which threads must not see.
+        if isinstance(value, BasePromptTemplate):
+            vars(copied)[name] = value.model_copy()
+    if isinstance(copied, Refine):  # the factory is a method bound to the original
+        copied._program_factory = copied._default_program_factory
+    return copied
+
+
+def paced(llm: LLM, ended: threading.Event) -> LLM:
+    """A copy that makes one call at a time, since a sample holds one of the guard's slots."""
+    copied, lock = llm.model_copy(), asyncio.Lock()
+
+    def while_wanted(predict: Callable[..., Any]) -> Callable[..., Any]:
+        def call(*args: Any, **kwargs: Any) -> Any:
+            if ended.is_set():
+                raise RuntimeError("the request is over")
+            return predict(*args, **kwargs)
+
+        return call
+
+    def in_turn(predict: Callable[..., Any]) -> Callable[..., Any]:
+        async def call(*args: Any, **kwargs: Any) -> Any:
+            async with lock:
+                return await predict(*args, **kwargs)
+
+        return call
+
+    for name in ("predict", "structured_predict"):
+        vars(copied)[name] = while_wanted(getattr(llm, name))
+        vars(copied)[f"a{name}"] = in_turn(while_wanted(getattr(llm, f"a{name}")))
+    return copied
