@@ -11,14 +11,21 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from semvol_guard._errors import ConfigurationError, InputError
+from semvol_guard.files.conversations import is_message
 from semvol_guard.files.values import in_cell, is_blank, is_missing
 
 
 class _Beside(NamedTuple):
-    """Names that have a role only next to another column, which tells whose export this is."""
+    """Names that have a role only next to `other`, `unless` a column shows another tool."""
 
     names: str
-    other: str
+    other: str = ".*"
+    unless: str = "(?!)"
+
+    def holds(self, names: Collection[str]) -> bool:
+        """Whether a record with these columns is such an export."""
+        fit, barred = (any(re.fullmatch(p, n) for n in names) for p in (self.other, self.unless))
+        return fit and not barred
 
 
 Roles = Mapping[str, tuple[str | _Beside, ...]]
@@ -27,7 +34,13 @@ Roles = Mapping[str, tuple[str | _Beside, ...]]
 # LangSmith nests a user's own names under these, or joins them on with "." or "_".
 _GROUPS = ("inputs", "outputs", "reference_outputs")
 _INPUT, _OUTPUT = r"inputs?_(?!tokens|ids|context).+", r"outputs?_(?!tokens|ids).+"
+# Columns that only a run has. Its outputs are what a model said, where an example's are the truth.
+_RUN = (
+    "execution_time|latency(_?ms)?|start_?time|run_type|trace_?id|feedback_.+|reference_example_id"
+)
 _ANSWER = "(answer|response|output|result|text|content)"
+# A model's message, or the text of one that was flattened into columns.
+_REPLY = "(messages?|choices|generations|.+_content)"
 _QUESTION = (
     "question",
     "query",
@@ -61,12 +74,15 @@ QUESTIONS: Roles = {
         _Beside("targets?", "answers?"),
         # Beside one of the above, these hold what some model said.
         "answers",
-        "answer",
-        _Beside(r"reference_(?!context).+", _INPUT),
+        _Beside("answer", unless="samples|served"),
+        _Beside(f"reference_(?!context)(outputs_)?{_REPLY}", _INPUT),
+        _Beside("reference_(?!context|.*_id$).+", _INPUT),
         _Beside("responses", "queries"),
-        _Beside(f"outputs?_{_ANSWER}", _INPUT),
-        _Beside(_OUTPUT, _INPUT),
-        _Beside("outputs?|target", "inputs?"),
+        _Beside(f"outputs?_{_ANSWER}", _INPUT, unless=_RUN),
+        _Beside(f"outputs?_{_REPLY}", _INPUT, unless=_RUN),
+        _Beside(_OUTPUT, _INPUT, unless=_RUN),
+        _Beside("outputs?|target", "inputs?", unless=_RUN),
+        _Beside("target", "inputs?"),
     ),
     "ambiguous": ("ambiguous", "require_clarification", "is_ambiguous"),
     "label": ("label",),
@@ -78,6 +94,7 @@ ROWS: Roles = {
         _Beside("responses?", "sampled_responses"),
         "answer",
         f"responses?|outputs?|actual_?output|outputs?_{_ANSWER}",
+        f"outputs?_{_REPLY}",
     ),
     "samples": ("samples", "(outputs?_)?(samples|sampled_responses|multi_responses)"),
     "rewrites": ("rewrites",),
@@ -110,10 +127,40 @@ def named_fields(value: Any, where: str) -> dict[str, Any]:
     for key, item in value.items():
         name = field_name(str(key))
         if name in _GROUPS and isinstance(group := in_cell(item), Mapping):
-            fields |= {field_name(f"{name} {inner}"): each for inner, each in group.items()}
+            group = {"message": group} if is_message(group) else group
+            # An empty group of references still says that the outputs are none.
+            fields |= _spread(name, group) or {name: None}
         elif name == key or name not in fields:
-            fields[name] = item
+            fields |= _arguments(item) if name == "input" else {name: item}
     return fields
+
+
+def _spread(name: str, group: Mapping[Any, Any]) -> dict[str, Any]:
+    return {field_name(f"{name} {inner}"): each for inner, each in group.items()}
+
+
+def _arguments(item: Any) -> dict[str, Any]:
+    """Langfuse's `input` may be an object. Its question or its only field then stands for it."""
+    group = in_cell(item)
+    if not isinstance(group, Mapping):
+        return {"input": item}
+    if group.keys() == {"args", "kwargs"} and isinstance(group["kwargs"], Mapping):
+        args = in_cell(group["args"])  # of a decorated function
+        first = {"input": args[0]} if isinstance(args, list | tuple) and args else {}
+        if not (group := {**first, **group["kwargs"]}):
+            return {"input": item}
+        if first and len(group) == 1:
+            return _arguments(args[0])
+    # Parquet gives each row the keys of all.
+    fields = _spread("input", {key: each for key, each in group.items() if not is_missing(each)})
+    asked = [n for each in _QUESTION[:-1] for n in fields if re.fullmatch(each, n[len("input_") :])]
+    # A frame that was saved column by column has the numbers of its rows as keys.
+    sole = [name for name in fields if len(fields) == 1 and not _NUMBER.search(name)]
+    if not (names := asked or sole):
+        return {"input": item}
+    # Under its own name it would outrank `input` in the file's other rows, which may be texts.
+    question = fields.pop(names[0]) if len(set(names)) == 1 else fields[names[0]]
+    return {**fields, "input": question}
 
 
 def numbered(names: Iterable[str], stem: str) -> list[str]:
@@ -175,11 +222,14 @@ class Columns:
                 chosen[role] = (filled or best)[0]
         return chosen
 
-    def check_given(self, source: str, header: Iterable[str] = ()) -> None:
+    def check_given(self, source: str, header: Collection[str] = ()) -> None:
         """Raise an InputError if the user named a column that no header or record has had."""
         self._seen |= dict.fromkeys(filter(None, header))
+        # What the cells of a group hold is not known from the header.
+        groups = tuple(f"{name}_" for name in header if name in (*_GROUPS, "input"))
         for role, name in self.given.items():
-            if name and name not in self._seen and not numbered(self._seen, name):
+            known = name in self._seen or name.startswith(groups)
+            if name and not known and not numbered(self._seen, name):
                 raise InputError(
                     f"{source} has no column '{name}' to take as the {role}. It has: "
                     f"{listed(self._seen)}."
@@ -200,7 +250,7 @@ class Columns:
         for role, patterns in self.roles.items():
             for rank, pattern in enumerate(() if role in self.given else patterns):
                 if isinstance(pattern, _Beside):
-                    if not any(re.fullmatch(pattern.other, name) for name in names):
+                    if not pattern.holds(names):
                         continue
                     pattern = pattern.names
                 for name in filter(re.compile(pattern).fullmatch, free):

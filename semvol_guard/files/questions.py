@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from semvol_guard._errors import InputError
+from semvol_guard.core.turns import to_turns
 from semvol_guard.files import values
 from semvol_guard.files.columns import QUESTIONS, Columns, listed, named_fields, numbered
 from semvol_guard.files.layouts import unwrapped
@@ -20,6 +21,8 @@ from semvol_guard.files.values import as_text, in_cell, is_blank
 _HEADING = re.compile(r"\W*(questions?|query|prompts?)[:\"]*|```\w*", re.IGNORECASE)
 # Where SQuAD, TriviaQA, AmbigQA and a chat message keep their texts.
 _ANSWER_PARTS = ("text", "value", "aliases", "answer", "qapairs", "content")
+# Alone in an object, these wrap an answer and are no part of it.
+_WRAPPERS = ("output", "response", "result")
 
 QuestionSource = str | os.PathLike[str] | Iterable[str | Mapping[str, Any]]
 
@@ -101,7 +104,7 @@ def _parse(where: str, fields: dict[str, Any], chosen: dict[str, str], finder: C
     if ambiguous is None and "ambiguous" not in finder.given:
         ambiguous = _ambigqa_label(in_cell(fields.get("annotations")))
     passages = [read(chosen.get("context"), values.as_passage, "")]
-    passages += [f"{each['role']}: {each['content']}" for each in earlier]
+    passages += map(_in_words, earlier)
     roles = {name: role for role, name in chosen.items()} | dict.fromkeys(truths, "references")
     return Question(
         _clean(text),
@@ -112,6 +115,11 @@ def _parse(where: str, fields: dict[str, Any], chosen: dict[str, str], finder: C
         where=where,
         columns={name: roles.get(name, "") for name in fields if name},
     )
+
+
+def _in_words(message: dict[str, Any]) -> str:
+    said = (text for turn in to_turns([message]) for text in (turn.whole, *turn.tool_calls))
+    return f"{message['role']}: " + "\n".join(map(str, filter(None, said)))
 
 
 def _reference_columns(fields: dict[str, Any], chosen: str | None, given: str | None) -> list[str]:
@@ -133,6 +141,10 @@ def _clean(text: str) -> str:
 def _references(value: Any) -> list[str]:
     """The texts in a cell, a list, or the answer objects of SQuAD, TriviaQA and AmbigQA."""
     found = in_cell(value)
+    if (reply := values.as_reply(found)) is not None:
+        return [reply]
+    if isinstance(found, Mapping) and len(found) == 1 and next(iter(found)) in _WRAPPERS:
+        return _references(*found.values())
     if isinstance(found, Mapping) and named_fields(found, "").keys().isdisjoint(_ANSWER_PARTS):
         return [as_text(value)] if found else []
     return _texts(found)

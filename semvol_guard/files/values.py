@@ -17,6 +17,8 @@ from datetime import date, time
 from decimal import Decimal
 from typing import Any
 
+from semvol_guard.files.conversations import constructed, last_question, last_reply, stored_messages
+
 _YES, _NO = ("1", "true", "t", "yes", "y"), ("0", "false", "f", "no", "n")
 _VERDICTS = {
     **dict.fromkeys(["wrong", "incorrect", "hallucinated", "hallucination", "fail", "failed"], 1),
@@ -39,7 +41,7 @@ _SAYS_RIGHT = re.compile(
 )
 # A header may spell out its code, as in "Grade (1 = correct, 0 = wrong)".
 _LEGEND = re.compile(rf"(?:^|_)1_({'|'.join(_VERDICTS)})(?:_|$)")
-_ROLES = {"human": "user", "ai": "assistant"}
+_HOLDS_MESSAGE = re.compile(r"""\s*[\[{].*?["'](role|type)["']:""", re.DOTALL)
 
 
 def is_missing(value: Any) -> bool:
@@ -53,7 +55,9 @@ def is_blank(value: Any) -> bool:
 
 
 def as_text(value: Any) -> str:
-    """A text as it is, and a number or a structured answer as its JSON."""
+    """A text as it is, a model's message as its text, and any other value as its JSON."""
+    if _HOLDS_MESSAGE.match(str(value)) and (reply := as_reply(value)):
+        return reply
     if isinstance(value, str | Decimal):
         return str(value)
     if isinstance(value, date | time) and str(value) != "NaT":
@@ -81,36 +85,28 @@ def as_passage(value: Any) -> str:
     items = in_cell(value)
     if not isinstance(items, list | tuple):
         return as_text(value)
-    texts = [i.get("page_content", i) if isinstance(i, Mapping) else i for i in items]
+    texts = [constructed(i).get("page_content", i) if isinstance(i, Mapping) else i for i in items]
     return "\n\n".join(as_text(text) for text in texts if not is_blank(text))
 
 
-def as_messages(value: Any) -> list[dict[str, str]]:
-    """The `role` and `content` of each message, or nothing if this is no conversation."""
-    items = in_cell(value)
-    messages = []
-    for item in items if isinstance(items, list | tuple) else ():
-        if not isinstance(item, Mapping):
-            return []
-        # LangChain stores a message as its type and its data.
-        fields = item["data"] if isinstance(item.get("data"), Mapping) else item
-        role, content = item.get("role") or item.get("type"), fields.get("content") or ""
-        if not isinstance(role, str) or not ("content" in fields or "role" in item):
-            return []
-        if isinstance(content, list):
-            parts = (part.get("text") if isinstance(part, Mapping) else part for part in content)
-            content = "\n".join(part for part in parts if isinstance(part, str))
-        messages.append({"role": _ROLES.get(role, role), "content": as_text(content)})
-    return messages
+def as_messages(value: Any) -> list[dict[str, Any]]:
+    """Each message's `role`, `content` and any `tool_calls`, or nothing if this is no conversation.
+
+    Content blocks stay as they are, for `core.context.as_turns` to read.
+    """
+    with suppress(TypeError, RecursionError):
+        return stored_messages(in_cell(value))
+    return []
 
 
-def as_question(value: Any) -> tuple[str, list[dict[str, str]]]:
-    """A text. Or, of a conversation, the user's last message and the messages before it."""
-    messages = as_messages(value)
-    asked = [at for at, each in enumerate(messages) if each["role"] == "user"]
-    return (
-        (messages[asked[-1]]["content"], messages[: asked[-1]]) if asked else (as_text(value), [])
-    )
+def as_question(value: Any) -> tuple[str, list[dict[str, Any]]]:
+    """A text. Or, of a conversation, the user's last words and what else the model had by then."""
+    return last_question(as_messages(value)) or (as_text(value), [])
+
+
+def as_reply(value: Any) -> str | None:
+    """The text of the model's message, if the value is one or a conversation that ends with one."""
+    return last_reply(as_messages(value))
 
 
 def as_label(value: Any, column: str = "label") -> int | None:

@@ -92,8 +92,9 @@ class _Handler(BaseHTTPRequestHandler):
 
     def _reply(self, payload):
         self.server.collector.awake.wait()
-        data = json.dumps(payload).encode()
-        self.send_response(403 if self.server.collector.refuses else 200)
+        refuses = self.server.collector.refuses
+        data = json.dumps({"detail": "Forbidden"} if refuses else payload).encode()
+        self.send_response(403 if refuses else 200)
         self.send_header("Content-Type", "application/json")
         self.send_header("Content-Length", str(len(data)))
         self.end_headers()

@@ -43,7 +43,9 @@ def text_table(
 
 def splittings(line: str) -> Iterator[tuple[str, list[str]]]:
     """Each separator, with the names that the line would give as a header."""
-    for separator in _SEPARATORS if len(line) < _LONGEST_HEADER else "":
+    # The commonest first: a header that is not split may still look like one name, "inputs_...".
+    commonest = sorted(_SEPARATORS, key=line.count, reverse=True)
+    for separator in commonest if len(line) < _LONGEST_HEADER else ():
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
         yield separator, [field_name(cell) for cell in cells]
 
