@@ -18,7 +18,7 @@ from llama_index.core.callbacks import CallbackManager
 from llama_index.core.memory import ChatMemoryBuffer
 from llama_index_instrumentation.dispatcher import instrument_tags
 
-from semvol_guard import UncertainAnswer, Verdict, guard, llamaindex, unchecked, watch
+from semvol_guard import UncertainAnswer, Verdict, flush, guard, llamaindex, unchecked, watch
 from semvol_guard.engine import log_file, telemetry
 from semvol_guard.files.rows import read_rows
 from semvol_guard.langchain import SemanticVolumeCallbackHandler, SemanticVolumeMiddleware
@@ -130,18 +130,23 @@ def test_a_late_check_logs_the_time_and_metadata_of_its_request(log, framework):
     assert row["metadata"] == {"tags": ["first"]}
 
 
-@pytest.mark.parametrize(("options", "count"), [({}, 0), ({"log_all": True}, 2)])
+@pytest.mark.parametrize(
+    ("options", "count"), [({}, 0), ({"log_all": True}, 2), ({"shadow": True}, 2)]
+)
 def test_log_all_adds_tool_calls_and_unscored_requests(log, options, count):
     log.touch()
     call = AIMessage("", tool_calls=[{"name": "look_up", "args": {}, "id": "1"}])
     guard(sure(call), log_to=log, **options).invoke(QUESTION)
+    assert flush(60)
     guard(sure(), log_to=log, sample_rate=0, **options).invoke(QUESTION)
+    assert flush(60)
     found = [(row["served"], row["verdict"]["route"]) for row in rows_of(log)]
     assert found == [("", "skip"), ("Ada Okafor", "skip")][:count]
 
 
-def test_what_was_asked_with_guards_off_is_never_logged(log, monkeypatch):
-    options = {"log_to": log, "log_all": True}
+@pytest.mark.parametrize("option", ["log_all", "shadow"])
+def test_what_was_asked_with_guards_off_is_never_logged(log, monkeypatch, option):
+    options = {"log_to": log, option: True}
     model, llm = guard(sure(), **options), guard(ChatLLM(script=sure()), **options)
     calls = model.invoke, llm.complete, guard(lambda _: "Ada", **options)
     with unchecked():
@@ -150,6 +155,7 @@ def test_what_was_asked_with_guards_off_is_never_logged(log, monkeypatch):
     assert all(list(stream) for stream in streams)
     monkeypatch.setenv("SEMVOL_GUARD_DISABLED", "1")
     assert all(call(QUESTION) for call in calls)
+    assert flush(60)
     assert not log.exists()
 
 

@@ -7,7 +7,7 @@ from langchain_core.output_parsers import StrOutputParser
 from langchain_core.runnables import RunnableLambda
 from llama_index.core.callbacks import CallbackManager
 
-from semvol_guard import guard, llamaindex
+from semvol_guard import flush, guard, llamaindex
 from semvol_guard.langchain import SemanticVolumeCallbackHandler, SemanticVolumeMiddleware
 from tests.llamaindex.parts import ChatLLM
 from tests.scripts import QUESTION, guessing
@@ -59,8 +59,18 @@ def handler_last_in_chain(call, callbacks, options):
     assert handler.flush(60)
 
 
+def shadowed_chain(call, callbacks, options):
+    chain(call, callbacks, {**options, "shadow": True})
+    assert flush(60)
+
+
+def shadowed_agent(call, callbacks, options):
+    agent(call, callbacks, {**options, "shadow": True})
+    assert flush(60)
+
+
 GUARDED = [model, model_with_callbacks, chain, function_in_chain, agent]
-WATCHED = [handler_first, handler_last_in_chain]
+WATCHED = [handler_first, handler_last_in_chain, shadowed_chain, shadowed_agent]
 
 
 def function(traced, options):
@@ -80,4 +90,9 @@ def llamaindex_handler(traced, options):
     assert handler.flush(60)
 
 
-DECORATED = [function, llamaindex_llm, llamaindex_handler]
+def shadowed_function(traced, options):
+    function(traced, {**options, "shadow": True})
+    assert flush(60)
+
+
+DECORATED = [function, shadowed_function, llamaindex_llm, llamaindex_handler]
