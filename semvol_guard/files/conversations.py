@@ -56,6 +56,12 @@ def last_reply(messages: list[Message]) -> str | None:
     return to_turns(messages[-1:])[-1].text if ends_with_reply else None
 
 
+def in_words(message: Message) -> str:
+    """A message's documents, text and tool calls, as one text."""
+    said = (part for turn in to_turns([message]) for part in (turn.whole, *turn.tool_calls))
+    return "\n".join(map(str, filter(None, said)))
+
+
 def constructed(value: Mapping[str, Any]) -> Mapping[str, Any]:
     """The fields of an object that LangChain serialised, or else the value itself."""
     if value.get("type") != "constructor" or not isinstance(value.get("kwargs"), Mapping):

@@ -10,9 +10,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from semvol_guard._errors import InputError
-from semvol_guard.core.turns import to_turns
 from semvol_guard.files import values
 from semvol_guard.files.columns import QUESTIONS, Columns, listed, named_fields, numbered
+from semvol_guard.files.conversations import in_words
 from semvol_guard.files.layouts import unwrapped
 from semvol_guard.files.records import given_items, read_records
 from semvol_guard.files.unpacking import source_name
@@ -104,7 +104,7 @@ def _parse(where: str, fields: dict[str, Any], chosen: dict[str, str], finder: C
     if ambiguous is None and "ambiguous" not in finder.given:
         ambiguous = _ambigqa_label(in_cell(fields.get("annotations")))
     passages = [read(chosen.get("context"), values.as_passage, "")]
-    passages += map(_in_words, earlier)
+    passages += [f"{each['role']}: {in_words(each)}" for each in earlier]
     roles = {name: role for role, name in chosen.items()} | dict.fromkeys(truths, "references")
     return Question(
         _clean(text),
@@ -115,11 +115,6 @@ def _parse(where: str, fields: dict[str, Any], chosen: dict[str, str], finder: C
         where=where,
         columns={name: roles.get(name, "") for name in fields if name},
     )
-
-
-def _in_words(message: dict[str, Any]) -> str:
-    said = (text for turn in to_turns([message]) for text in (turn.whole, *turn.tool_calls))
-    return f"{message['role']}: " + "\n".join(map(str, filter(None, said)))
 
 
 def _reference_columns(fields: dict[str, Any], chosen: str | None, given: str | None) -> list[str]:
