@@ -59,17 +59,17 @@ def _joined(sourced: Judgement, sampled: Judgement) -> Judgement:
 
 
 def _graver(sourced: Score, sampled: Score | None) -> Score | None:
-    """The samples' score, unless the sources' is uncertain and further above its threshold."""
+    """The score that stands higher against its own threshold, with what the other adds."""
     if sampled is None:
         return sourced if sourced.uncertain else None
     margins = [each.value - (each.threshold or 0) for each in (sourced, sampled)]
-    leads = sourced.uncertain and (not sampled.uncertain or margins[0] >= margins[1])
-    first, second = (sourced, sampled) if leads else (sampled, sourced)
+    first, second = (sourced, sampled) if margins[0] > margins[1] else (sampled, sourced)
     # Beside a grave doubt, the other check's slight ones would only blur a caveat.
     lesser = second.disputes if second.uncertain or not first.uncertain else ()
     return replace(
         first,
         against="both",
+        kind=first.kind if first.uncertain else sampled.kind,
         disputes=(*first.disputes, *lesser),
         fields=tuple(dict.fromkeys((*first.fields, *second.fields))),
         samples=sampled.samples,

@@ -13,13 +13,14 @@ _STATUSES = """\
 List a claim only if the user would rely on it and it is
 contradicted: the material says otherwise, or a figure, name or date is changed, miscalculated \
 or attached to the wrong thing;
-unsupported: a specific fact, step or citation that {had_to_be_there};
+unsupported: a specific fact, step or citation that had to come from the material, which neither \
+states nor implies it. {what_had_to};
 {undone}\
 ambiguous: the question asks for one fact but could mean several things, each answered \
 differently in the material, and the reply gives just one. Add "others": [a quote of each rival]; \
 these and "source" must name their subject.
-Never list paraphrase, fair summary, sound calculation or inference, omissions, opinions, \
-pleasantries or what everyone knows."""
+Never list paraphrase, fair summary, rounding, sound calculation or inference, omissions, \
+opinions, pleasantries or what everyone knows."""
 
 _UNDONE = """\
 undone: it says that an action was carried out, and no tool result shows that it succeeded \
@@ -29,15 +30,17 @@ undone: it says that an action was carried out, and no tool result shows that it
 _FORMAT = """\
 Write only one line of JSON:
 {{"kind": KIND, {from_memory}"claims": [{{"says": "<a few words copied from the reply>", \
-"status": STATUS, "source": "<words copied from the material, if any>", "sure": <1 to 9, that a \
-careful reader would object>}}]}}
-At most 4 claims, often none. KIND is answer, open (one of many valid replies), uncovered (finds \
+"status": STATUS, "source": "<words copied from the material, if any>", "sure": <1 to 9: 7 up \
+for a clear error or added fact, less for a stretch or a trifle>}}]}}
+At most 4 claims, often none. KIND is answer, open (small talk or free writing), uncovered (finds \
 no answer in the material), unknown (doesn't know), question (only asks the user) or refusal."""
 
 _FROM_MEMORY = """\
-"from_memory": <true if the material is not meant to cover this, and the reply rests on its own \
-checkable facts, code or reasoning>, """
+"from_memory": <true if it was free to use its own knowledge, and rests on checkable facts, code \
+or reasoning that the material cannot confirm>, """
 
+_ALL_HAD_TO = "All had to"
+_SOME_HAD_TO = "If passages were supplied, all had to, unless the instructions allow other facts"
 _GAPS = "The assistant also saw material that is not shown. What may rest on that is from_memory."
 
 
@@ -45,11 +48,8 @@ def source_prompt(
     material: Material, reply: str, *, strict: bool, acts: bool, guidance: str | None
 ) -> str:
     """`strict` leaves the model no facts of its own. `acts` means that it has tools."""
-    there = "the material" if strict else "had to come from the material, which"
-    statuses = _STATUSES.format(
-        had_to_be_there=f"{there} neither states nor implies{'' if strict else ' it'}",
-        undone=_UNDONE * acts,
-    )
+    what_had_to = _ALL_HAD_TO if strict else _SOME_HAD_TO
+    statuses = _STATUSES.format(what_had_to=what_had_to, undone=_UNDONE * acts)
     parts = [
         _TASK,
         "\n".join([*material.lines(), f"Final reply: {quoted(reply)}"]),
