@@ -8,15 +8,18 @@ from typing import Any
 from semvol_guard.core.isolation import current_purpose
 from semvol_guard.core.messages import Reply
 from semvol_guard.core.request import Outcome, Request
-from semvol_guard.core.steps import FirstAnswer, Steps
+from semvol_guard.core.steps import FirstAnswer, Steps, Work
 from semvol_guard.engine import telemetry
 from semvol_guard.engine.drivers import AsyncDriver, SyncDriver
 from semvol_guard.engine.event_loop import take_turn
 from semvol_guard.engine.holdback import Holdback
 from semvol_guard.engine.outcome import outcome_of
 from semvol_guard.engine.runtime import Runtime
+from semvol_guard.providers.prices import load_table
 from semvol_guard.providers.prompt_cache import Prefix
+from semvol_guard.routing.allowance import Allowance
 from semvol_guard.routing.calls import Calls
+from semvol_guard.routing.forecast import load_of
 from semvol_guard.routing.ledger import Ledger
 from semvol_guard.routing.options import Stream
 from semvol_guard.routing.policy import Policy
@@ -32,7 +35,7 @@ class Check:
     Attributes:
         routes: Another reply may be served, or words added to this one.
         gated: A stream must be held back whole. Otherwise it flows through a `holdback`.
-        limited: The samples wait for `admitted`.
+        limited: The guard's calls, those of other requests too, wait for `admitted`.
     """
 
     def __init__(
@@ -46,17 +49,23 @@ class Check:
     ) -> None:
         self._policy, self._runtime, self._request = policy, runtime, request
         health, inner = runtime.health, current_purpose()
-        calls = Calls(health, Ledger(policy.options["token_budget"]))
+        options, self._health = policy.options, health.of(request.model)
+        self._ledger = Ledger(options["token_budget"], options["prices"], self._health.usual_reply)
+        # The call of a guard inside another is that one's to count.
+        self._allowance = None if inner else _allowance(policy, runtime, request)
+        calls = Calls(health, self._ledger, allowance=self._allowance)
         self._procedure = None if inner else Procedure(policy, request, calls, prefixes)
         checks = bool(self._procedure and self._procedure.checks)
         self.routes = checks and not request.observe
         self.gated = self.routes and (stream == "gate" or bool(request.structured))
-        self.limited, self._prefixes = checks and limited, prefixes
-        self._warm = health.of(request.model).warm
+        self.limited, self._prefixes = limited and not inner, prefixes
+        self._warm = self._health.warm
         self._cold = checks and not policy.sampler and self._warm.is_cold(prefixes)
-        self._begun = self._shown = False
+        self._begun = self._shown = self._answered = False
         self._driver: Any = None
         self._span: Any = None
+        if self._allowance:  # already, as a stream may pass its limiter before it enters
+            self._allowance.own_arrives(waits=limited)
 
     def __enter__(self) -> Check:
         return self._open(SyncDriver)
@@ -65,13 +74,17 @@ class Check:
         await take_turn()
         return self._open(AsyncDriver)
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, _: object = None, error: BaseException | None = None, *__: object) -> None:
         self._driver.__exit__()
+        if self._allowance:
+            if error is not None and not self._answered:
+                self._allowance.own_failed(error)
+            self._allowance.close()
         if self._span is not None:
             self._span.end()
 
-    async def __aexit__(self, *_: object) -> None:
-        self.__exit__()
+    async def __aexit__(self, *raised: Any) -> None:
+        self.__exit__(*raised)
 
     def holdback(self) -> Holdback[Any]:
         """For a stream that is not gated."""
@@ -80,6 +93,8 @@ class Check:
 
     def admitted(self) -> None:
         """The first call has passed its rate limiter."""
+        if self._allowance:
+            self._allowance.own_passes()
         if not self._cold:
             self._driver.release()
 
@@ -88,24 +103,33 @@ class Check:
         if not self._begun:
             self._begun = True
             self._warm.note(self._prefixes)
+            self.admitted()
             self._driver.release()
 
     def finish(self, first: Reply, *, shown: bool = False) -> Outcome:
         """Route the first reply. If its text was `shown`, the outcome goes on from there."""
-        self.begun()
-        self._shown = shown
+        self._note(first, shown)
         outcome: Outcome = self._driver.finish(first)
         return outcome
 
     async def afinish(self, first: Reply, *, shown: bool = False) -> Outcome:
         """The async form of `finish`."""
-        self.begun()
-        self._shown = shown
+        self._note(first, shown)
         await take_turn()
         outcome: Outcome = await self._driver.finish(first)
         return outcome
 
+    def _note(self, first: Reply, shown: bool) -> None:
+        self.begun()
+        self._shown, self._answered = shown, True
+        if self._allowance:
+            took = load_of(self._request.prompt, first)
+            self._health.answered(took.output)
+            self._allowance.own_answered(first, took)
+
     def _open(self, driver: type[SyncDriver[Outcome] | AsyncDriver[Outcome]]) -> Check:
+        if self._allowance:
+            self._allowance.own_leaves(self._ledger.forecast.asked(self._request.prompt))
         self._span = self._procedure and telemetry.start_span()
         timeout, held = self._policy.options["timeout"], self.limited or self._cold
         self._driver = driver(self._steps(), self._runtime, timeout, held=held, span=self._span)
@@ -117,5 +141,20 @@ class Check:
             [first] = yield [FirstAnswer()]
             return Outcome(first, None)
         yield from self._procedure.run()
+        if self._ledger.lacks_prices:  # waited for here, where it blocks no event loop
+            yield [Work("user", load_table)]
         amends = self._shown and self.routes
         return (yield from outcome_of(self._procedure, self._span, self._shown, amends))
+
+
+def _allowance(policy: Policy, runtime: Runtime, request: Request) -> Allowance:
+    reviewer = policy.reviewer or request.plain_model or request.model
+    return Allowance(
+        runtime.health,
+        runtime.cap,
+        request.model,
+        reviewer=reviewer if policy.rules.reviews else None,
+        tokens_per_minute=policy.options["tokens_per_minute"],
+        timeout=policy.options["timeout"],
+        checks_tools=bool(policy.tools),
+    )

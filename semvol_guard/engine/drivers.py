@@ -10,18 +10,19 @@ from collections.abc import Sequence
 from concurrent.futures import Future, InvalidStateError
 from contextlib import suppress
 from contextvars import Context, copy_context
+from functools import partial
 from typing import Any, Generic, TypeVar, cast
 
 from semvol_guard.core import interrupts
-from semvol_guard.core.functions import call_blocking, in_event_loop, resolved
+from semvol_guard.core.functions import in_event_loop, resolved
 from semvol_guard.core.isolation import isolated
 from semvol_guard.core.messages import Reply
-from semvol_guard.core.model import Model
 from semvol_guard.core.steps import Ask, Failure, FirstAnswer, Operation, Steps, Work, is_interrupt
 from semvol_guard.engine import telemetry
 from semvol_guard.engine.event_loop import take_turn
+from semvol_guard.engine.operations import answering, caught, length_of, patience_for, result_of
 from semvol_guard.engine.runtime import Runtime
-from semvol_guard.providers.retries import Patience, patience
+from semvol_guard.providers.retries import patience
 
 T = TypeVar("T")
 _SCORING_GRACE = 0.5
@@ -63,6 +64,7 @@ class _Driver(Generic[T]):
         self._pending: list[Any] = []
         self._abandoned, self._answered = threading.Event(), threading.Event()
         self._returned: list[T] = []
+        self._longest_text = 0
 
     def __enter__(self) -> Any:
         self._advance(None)
@@ -88,7 +90,7 @@ class _Driver(Generic[T]):
             self._returned.append(stop.value)
             return
         self._abandoned = threading.Event()
-        for role in filter(None, map(_answering, self._round)):
+        for role in filter(None, map(answering, self._round)):
             with suppress(Exception):  # LangGraph's bookkeeping is private, and may change
                 self._replies[role] = interrupts.replies_waiting()
         self._pending = [self._launch(operation) for operation in self._round]
@@ -143,13 +145,14 @@ class _Driver(Generic[T]):
 
     def _collect(self, first: Reply | None) -> None:
         results = [
-            first if isinstance(operation, FirstAnswer) else _result(future)
+            first if isinstance(operation, FirstAnswer) else result_of(future)
             for operation, future in zip(self._round, self._pending, strict=True)
         ]
         self._cancel()
+        self._longest_text = max([self._longest_text, *map(length_of, self._round, results)])
         for at, (operation, result) in enumerate(zip(self._round, results, strict=True)):
             if isinstance(result, Failure) and is_interrupt(result.error):
-                if isinstance(operation, Work) or _answering(operation):
+                if isinstance(operation, Work) or answering(operation):
                     raise cast(Exception, result.error)
                 results[at] = Failure(RuntimeError("it tried to pause the run"))
         self._advance(results)
@@ -173,15 +176,15 @@ class _Driver(Generic[T]):
                 ask.sent = True
                 # A client's retries would outlive the timeout, as a thread cannot be stopped.
                 seconds = self._hang_up_after(ask)
-                patience.set(Patience(ask.retries and seconds is None, seconds))
+                patience.set(patience_for(ask, seconds, abandoned))
                 return ask.model.ask(ask.prompt, ask.sampling)
 
-        return self._runtime.call_threads.submit(self._context(ask).run, _caught, call)
+        return self._runtime.call_threads.submit(partial(self._context(ask).run, caught, call))
 
     def _work_in_thread(self, work: Work) -> Future[Any]:
-        runtime = self._runtime
-        threads = runtime.search_threads if work.kind == "search" else runtime.score_threads
-        return threads.submit(self._context(work).run, _caught, work.run)
+        runtime, scores = self._runtime, work.kind == "score"
+        threads = runtime.score_threads(self._longest_text) if scores else runtime.search_threads
+        return threads.submit(partial(self._context(work).run, caught, work.run))
 
     def _context(self, operation: Ask | Work) -> Context:
         if isinstance(operation, Work):
@@ -190,7 +193,7 @@ class _Driver(Generic[T]):
             context = isolated("retrieve") if operation.kind == "search" else copy_context()
         else:
             context = isolated(operation.purpose)
-            if not _answering(operation):  # a model pauses a graph once, not once for each sample
+            if not answering(operation):  # a model pauses a graph once, not once for each sample
                 with suppress(Exception):
                     context.run(interrupts.replay, self._replies.get(operation.model.role, []))
         context.run(telemetry.enter, self._span)
@@ -216,7 +219,7 @@ class SyncDriver(_Driver[T]):
             return self._work_in_thread(operation)
         # The caller's own thread suits a retriever that is bound to it, as SQLite is.
         done: Future[Any] = Future()
-        done.set_result(self._context(operation).run(_caught, operation.run))
+        done.set_result(self._context(operation).run(caught, operation.run))
         return done
 
 
@@ -261,36 +264,10 @@ class AsyncDriver(_Driver[T]):
                     if not turn.done():
                         await asyncio.wrap_future(turn)
                     operation.sent = True
-                    patience.set(Patience(operation.retries))
+                    patience.set(patience_for(operation, None, self._abandoned))
                     return await operation.model.aask(operation.prompt, operation.sampling)
             if operation.arun is None and operation.kind == "user":
                 return await resolved(await asyncio.to_thread(operation.run))
             return await resolved((operation.arun or operation.run)())
         except Exception as error:
             return Failure(error)
-
-
-def _answering(operation: Operation) -> str | None:
-    """The role of the model whose own answer this is. Its other calls only repeat or check that."""
-    if isinstance(operation, FirstAnswer):
-        return Model.role
-    if isinstance(operation, Ask) and not operation.sampling and operation.model.role != Model.role:
-        return operation.model.role
-    return None
-
-
-def _caught(function: Any) -> Any:
-    try:
-        return call_blocking(function)
-    except Exception as error:
-        return Failure(error)
-
-
-def _result(future: Any) -> Any:
-    if isinstance(future, Failure):
-        return future
-    if not future.done():
-        return Failure(limit="timeout")
-    if future.cancelled():
-        return Failure(RuntimeError("the call was cancelled"))
-    return future.result()

@@ -4,14 +4,19 @@ from __future__ import annotations
 
 import os
 import threading
+from bisect import bisect
 from collections import deque
 from collections.abc import Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from contextlib import contextmanager
 
+from semvol_guard.engine.threads import Threads
 from semvol_guard.providers.health import HealthRecords
+from semvol_guard.routing.allowance import Cap
 
 _MOST_SCORERS = 32
+# Texts between two of these lengths, in characters, are scored in threads of their own.
+_LENGTHS = (3_000, 12_000, 50_000)
 
 
 class Slots:
@@ -55,9 +60,14 @@ class Runtime:
         self.slots = Slots(max_concurrency)
         self.slowest_answer = 0.0
         # Apart, so that a hung provider cannot keep finished samples from being scored.
-        self.call_threads = ThreadPoolExecutor(max_concurrency, "semvol-call")
-        self.search_threads = ThreadPoolExecutor(max_concurrency, "semvol-search")
+        self.call_threads = Threads(max_concurrency, "semvol-call")
+        self.search_threads = Threads(max_concurrency, "semvol-search")
         # A second thread of pure computation would keep an event loop from the interpreter lock.
         scorers = 1 if scores_locally else min(max_concurrency, _MOST_SCORERS)
-        self.score_threads = ThreadPoolExecutor(scorers, "semvol-score")
+        self._score_threads = [Threads(scorers, "semvol-score") for _ in range(len(_LENGTHS) + 1)]
         self.health = HealthRecords()
+        self.cap = Cap()
+
+    def score_threads(self, characters: int) -> Threads:
+        """For texts of that length, so that a short answer never waits for a much longer one."""
+        return self._score_threads[bisect(_LENGTHS, characters)]

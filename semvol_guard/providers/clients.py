@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, replace
 
+from semvol_guard.core.model import Model
 from semvol_guard.providers.caches import LITELLM_NO_CACHE, bypassing, uncached
 from semvol_guard.providers.lookup import values_at
+from semvol_guard.providers.quotas.limiters import Yielding
 from semvol_guard.providers.retries import Patience, patience
 from semvol_guard.providers.sampling_settings import thinks
 from semvol_guard.providers.settings import Setup, as_dict, keys
@@ -19,6 +21,11 @@ _ADDRESSES = (
     *("base_url", "api_base", "openai_api_base", "anthropic_api_url"),
     *("azure_endpoint", "endpoint_url", "provider", "custom_llm_provider"),
 )
+_ACCOUNTS = (
+    *("api_key", "openai_api_key", "anthropic_api_key", "google_api_key", "openai_organization"),
+    *("region_name", "credentials_profile_name", "profile_name", "project", "location"),
+)
+_MODELS = ("model", "model_name", "model_id", "deployment_name", "engine")
 
 
 def _google(setup: Setup, wanted: Patience) -> Setup:
@@ -126,12 +133,35 @@ def provider_key(model: object) -> tuple[object, ...]:
     return type(model), *(getattr(model, name, None) for name in _ADDRESSES)
 
 
+def account_of(model: object) -> Hashable:
+    """Equal for models of either framework that share a quota. `None` if nothing shows whose."""
+    fields = getattr(model, "__dict__", {})
+
+    def texts(names: tuple[str, ...]) -> frozenset[str]:
+        values = (fields[name] for name in names if fields.get(name))
+        revealed = (getattr(each, "get_secret_value", lambda own=each: own)() for each in values)
+        return frozenset(each for each in revealed if each and isinstance(each, str))
+
+    owner = texts(_ADDRESSES + _ACCOUNTS)
+    return hash((owner, texts(_MODELS))) if owner else None  # a hash, so as to keep no key
+
+
+def provider_model(model: Model) -> object:
+    """The LangChain or LlamaIndex object that a model's calls go to first, if there is one."""
+    if leaves := getattr(model, "_leaves", None):
+        return leaves()[0].model
+    llm = getattr(model, "_llm", None)
+    return getattr(llm, "llm", llm)  # a structured LLM holds the provider's
+
+
 def prepared(setup: Setup, slots: tuple[str, ...]) -> Setup:
-    """For a call of the guard's: past any gateway's cache, and giving up in time.
+    """For a call of the guard's: past any gateway's cache, behind the application, and in time.
 
     `slots` are the attributes in which the model may keep the client that will be used.
     """
     wanted, client = patience.get(), client_of(setup.model)
+    if wanted.quota and wanted.quota.account != account_of(setup.model):  # a fallback
+        wanted = replace(wanted, quota=None)
     own = {name: getattr(setup.model, name, None) for name in slots}
     new = {name: wanted.applied_to(each) for name, each in own.items()}
     update = {name: each for name, each in new.items() if each is not own[name]}
@@ -139,4 +169,6 @@ def prepared(setup: Setup, slots: tuple[str, ...]) -> Setup:
     retries = vars(setup.model).get("max_retries")
     if not wanted.retries and isinstance(retries, int) and retries > client.no_retries:
         update["max_retries"] = client.no_retries
+    if wanted.place and (limiter := getattr(setup.model, "rate_limiter", None)) is not None:
+        update["rate_limiter"] = Yielding(limiter, wanted.place)
     return client.prepare(uncached(setup.updated(**update)), wanted)

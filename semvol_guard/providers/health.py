@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from semvol_guard.core.model import Model
 from semvol_guard.core.steps import ANSWERING
 from semvol_guard.providers.prompt_cache import WarmPrefixes
+from semvol_guard.providers.quotas.account import Quota
 
 _FAILURES_TO_PAUSE = 10
 _FIRST_PAUSE, _LONGEST_PAUSE = 1.0, 30.0
@@ -64,10 +65,18 @@ class Health:
 
     Failures are counted apart for the application's prompt and for the guard's own, or else a
     review that works would hide samples that never do.
+
+    Attributes:
+        quota: Stands in where the model's account is not known, as with a function.
+        in_use: Keeps alive the limits that the model shares with other guards.
+        usual_reply: About how many tokens its answers have, once it has given one.
     """
 
     quirks: Quirks = Quirks()
     warm: WarmPrefixes = field(default_factory=WarmPrefixes)
+    quota: Quota = field(default_factory=Quota)
+    in_use: object = None
+    usual_reply: int | None = None
     _answering: _Backoff = field(default_factory=_Backoff)
     _own: _Backoff = field(default_factory=_Backoff)
     _retry_at: float = 0.0
@@ -82,6 +91,10 @@ class Health:
             self._retry_at = time.monotonic() + min(retry_after, _LONGEST_PAUSE)
         self._backoff(purpose).record(succeeded)
 
+    def answered(self, tokens: int) -> None:
+        """Count the length of an answer to the application."""
+        self.usual_reply = (3 * (self.usual_reply or tokens) + tokens) // 4
+
     def _backoff(self, purpose: str) -> _Backoff:
         return self._answering if purpose in ANSWERING else self._own
 
@@ -94,4 +107,5 @@ class HealthRecords:
 
     def of(self, model: Model) -> Health:
         """The record of a model, shared by the adapters built for it in each request."""
-        return self._records.setdefault((model.role, model.name), Health())
+        key = model.role, model.name
+        return self._records.get(key) or self._records.setdefault(key, Health())

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import time
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from email.utils import parsedate_to_datetime
@@ -64,6 +65,16 @@ def is_block(error: Exception | None) -> bool:
     return bool(_BLOCK.search(f"{type(error).__name__} {error}"))
 
 
+def is_over_quota(error: BaseException | None) -> bool:
+    """Whether the provider refused the call for a rate limit."""
+    return _status(error) == 429
+
+
+def error_headers(error: BaseException | None) -> Mapping[str, Any]:
+    """The headers of the response that the error stands for, if the client kept them."""
+    return next((each for each in _found(error, *_HEADERS) if isinstance(each, Mapping)), {})
+
+
 def is_transient(error: Exception | None) -> bool:
     """Whether the same call may well work at once: the server failed, or a connection was lost."""
     if error is None or retry_after(error) >= SHORTEST_PAUSE:
@@ -77,7 +88,7 @@ def rejects_prefill(error: Exception | None) -> bool:
     return bool(_ABOUT_PREFILL.search(str(error)))
 
 
-def retry_after(error: Exception | None) -> float:
+def retry_after(error: BaseException | None) -> float:
     """The seconds that the provider asked to be left alone for, or 0."""
     for headers in _found(error, *_HEADERS):
         for name, unit in _WAITS.items():
@@ -96,7 +107,7 @@ def _seconds(wait: str, unit: float) -> float:
         return parsedate_to_datetime(wait).timestamp() - time.time()
 
 
-def _status(error: Exception) -> int | None:
+def _status(error: BaseException | None) -> int | None:
     return next((each for each in _found(error, *_STATUSES) if isinstance(each, int)), None)
 
 

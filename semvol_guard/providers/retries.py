@@ -13,14 +13,22 @@ from dataclasses import dataclass
 from typing import Any
 
 from semvol_guard.providers.caches import bypassing
+from semvol_guard.providers.quotas.account import Quota
+from semvol_guard.providers.quotas.headers import overheard
+from semvol_guard.providers.quotas.limiters import Place
 
 
 @dataclass(frozen=True)
 class Patience:
-    """`retries` leaves the client's own retries on. `seconds` shortens its timeout."""
+    """`retries` leaves the client's own retries on. `seconds` shortens its timeout.
+
+    `quota` hears the response's headers, and `place` is the call's at the model's rate limiter.
+    """
 
     retries: bool = True
     seconds: float | None = None
+    quota: Quota | None = None
+    place: Place | None = None
 
     def applied_to(self, client: Any) -> Any:
         """A copy that shares the client's connections, or the client if its kind is not known."""
@@ -48,7 +56,10 @@ class Patience:
         if seconds := self.shorter_than(client.timeout):
             options["timeout"] = seconds
         # Here, so that the client is copied only once.
-        transport = getattr(getattr(client, "_client", None), "headers", {})
+        http = getattr(client, "_client", None)
+        if self.quota and hasattr(http, "event_hooks"):
+            options["http_client"] = overheard(http, self.quota.listener())
+        transport = getattr(http, "headers", {})
         if added := bypassing({**transport, **getattr(client, "_custom_headers", {})}):
             options["default_headers"] = added
         return client.with_options(**options) if options else client

@@ -25,7 +25,12 @@ def count_tokens(text: str) -> tuple[int, bool]:
         load_tables()
     elif len(text) <= _LONGEST_COUNTED:
         return len(loaded[_ENCODING].encode_ordinary(text)), False
-    return -(-len(text.encode(errors="replace")) // 4), True
+    return estimate_tokens(text), True
+
+
+def estimate_tokens(text: str) -> int:
+    """From the text's length alone, which is quick."""
+    return -(-len(text.encode(errors="replace")) // 4)
 
 
 @functools.cache

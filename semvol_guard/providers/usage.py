@@ -30,6 +30,53 @@ _LAYOUTS = (
     ),
     (("prompt_eval_count",), ("eval_count",)),  # Ollama
 )
+# Where a report may have the cached parts of its input. LangChain's names begin with any tier.
+_IN_LANGCHAIN = tuple(f"input_token_details.{tier}" for tier in ("", "priority_", "flex_"))
+_IN_OPENAI = ("prompt_tokens_details.", "input_tokens_details.")
+_CACHE_READS = (
+    *("cached_content_token_count", "cacheReadInputTokens", "cache_read_input_tokens"),
+    *(f"{place}cached_tokens" for place in _IN_OPENAI),
+    *(f"{place}cache_read" for place in _IN_LANGCHAIN),
+)
+_CACHE_WRITES = (
+    *("cacheWriteInputTokens", "cache_creation_input_tokens"),
+    *(f"{place}cache_write_tokens" for place in _IN_OPENAI),
+    *(f"{place}cache_creation" for place in _IN_LANGCHAIN),
+)
+_BY_LIFETIME = ("cache_creation", "input_token_details")
+
+
+class InputTokens(int):
+    """A count of input tokens that knows its cached parts, and keeps them when it is added to.
+
+    `hourly_write` is the part of `cache_write` that is kept for an hour, at a higher price.
+    """
+
+    cache_read = cache_write = hourly_write = 0
+
+    @classmethod
+    def of(cls, count: int, read: int = 0, write: int = 0, hourly: int = 0) -> InputTokens:
+        """The count with these parts, unless it has its own. No part exceeds the whole."""
+        if isinstance(count, InputTokens):
+            return count
+        tokens = cls(count)
+        tokens.cache_read = min(read, count)
+        tokens.cache_write = min(write, count - tokens.cache_read)
+        tokens.hourly_write = min(hourly, tokens.cache_write)
+        return tokens
+
+    def __add__(self, other: int) -> InputTokens:
+        if not isinstance(other, int):
+            return NotImplemented
+        other = InputTokens.of(other)
+        return InputTokens.of(
+            int(self) + int(other),
+            self.cache_read + other.cache_read,
+            self.cache_write + other.cache_write,
+            self.hourly_write + other.hourly_write,
+        )
+
+    __radd__ = __add__
 
 
 def billed_tokens(*reports: Any) -> tuple[int, int] | None:
@@ -39,8 +86,21 @@ def billed_tokens(*reports: Any) -> tuple[int, int] | None:
             for inputs, outputs in _LAYOUTS:
                 if read := _sum(usage, inputs):
                     # Some servers count thinking only in the total.
-                    return read, max(_sum(usage, outputs), _sum(usage, ("total_tokens",)) - read)
+                    written = max(_sum(usage, outputs), _sum(usage, ("total_tokens",)) - read)
+                    return _with_cached_parts(read, usage), written
     return None
+
+
+def _with_cached_parts(count: int, usage: Any) -> InputTokens:
+    def reported(*paths: str) -> int:  # a gateway may report one count in two forms
+        return max(_sum(usage, (path,)) for path in paths)
+
+    brief, hourly = (
+        reported(*(f"{place}.ephemeral_{lifetime}_input_tokens" for place in _BY_LIFETIME))
+        for lifetime in ("5m", "1h")
+    )
+    written = reported(*_CACHE_WRITES) or brief + hourly
+    return InputTokens.of(count, reported(*_CACHE_READS), written, hourly)
 
 
 def tapped(setup: Setup, paths: tuple[str, ...], heard: Listener) -> Setup:

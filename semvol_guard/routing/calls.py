@@ -1,4 +1,4 @@
-"""Model calls as steps: within the budget, and around what each provider rejects."""
+"""Model calls as steps: within the budget and quotas, and around what each provider rejects."""
 
 from __future__ import annotations
 
@@ -11,6 +11,8 @@ from semvol_guard.core.prefill import continuation, in_words
 from semvol_guard.core.steps import Ask, Failure, Steps, Work
 from semvol_guard.embedders.loading import impatiently
 from semvol_guard.providers.health import HealthRecords, Quirks
+from semvol_guard.providers.quotas.limiters import NoTurn
+from semvol_guard.providers.quotas.load import Load
 from semvol_guard.providers.rejections import (
     is_block,
     is_transient,
@@ -18,6 +20,7 @@ from semvol_guard.providers.rejections import (
     retry_after,
     suspected,
 )
+from semvol_guard.routing.allowance import Allowance, BookedAsk
 from semvol_guard.routing.ledger import Ledger
 
 # Their replies may be served, so they get a second try. Clients' own retries can take minutes.
@@ -31,11 +34,21 @@ class Calls:
 
     `retries` leaves the clients' own retries on for every call, where nobody is kept waiting.
     `urgent` is set once the calls are for the check of a tool call, which gets spare quota first.
+    With no `allowance`, there is no application to leave a quota to.
     """
 
-    def __init__(self, health: HealthRecords, ledger: Ledger, *, retries: bool = False) -> None:
+    def __init__(
+        self,
+        health: HealthRecords,
+        ledger: Ledger,
+        *,
+        retries: bool = False,
+        allowance: Allowance | None = None,
+    ) -> None:
         self.health, self.ledger, self._retries = health, ledger, retries
         self.urgent = False
+        self._allowance = allowance
+        self._most_samples = 0
 
     def work(self, what: str, work: Work) -> Steps[Any]:
         """The work's result, or `None` if it failed."""
@@ -68,6 +81,7 @@ class Calls:
         health = self.health.of(model)
         told = bool(prompt.prefill) and (health.quirks.rejects_prefill or not model.takes_prefill)
         ask = Ask(purpose, model, in_words(prompt) if told else prompt, None, retries=self._retries)
+        yield from self._behind_the_answer(ask, count)
         replies = yield from self._around_quirks(ask, count, temperature)
         if not prompt.prefill:
             return replies
@@ -78,6 +92,20 @@ class Calls:
             self.discard("reply", model, "it does not continue the prefilled reply")
         return list(filter(None, continued))
 
+    def _behind_the_answer(self, ask: Ask, count: int) -> Steps[None]:
+        """Let the application's call go first, wherever the two might not both fit."""
+        forecast, model = self.ledger.forecast, ask.model
+        if (allowance := self._allowance) is None:
+            return
+        if not forecast.has_answer:
+            load = self._draw_load(model, ask.prompt, count, ask.purpose)
+            load = sum((need for _, need in self._later(ask, load, count).values()), load)
+            if allowance.may_overtake(model, load, large=forecast.is_large):
+                return
+            yield []  # the round in which the answer comes
+        if wait := allowance.scouting(model):
+            yield [wait]
+
     def _around_quirks(self, ask: Ask, count: int, temperature: float | None) -> Steps[list[Reply]]:
         health = self.health.of(ask.model)
         quirks = health.quirks
@@ -86,7 +114,7 @@ class Calls:
         while count:
             model = ask.model.streamed() if quirks.only_streams else ask.model
             n = count if model.takes_n and not quirks.rejects_n else 1
-            while n > 1 and not self.ledger.affords(self.ledger.price(ask.prompt, n)):
+            while n > 1 and not self.ledger.affords(self.ledger.price(ask.prompt, n, ask.purpose)):
                 self.ledger.hit("token_budget")
                 count = n = n - 1
             sampling = None if temperature is None else Sampling(quirks.allowed(temperature), n)
@@ -112,13 +140,13 @@ class Calls:
         return replies
 
     def _send(self, ask: Ask, times: int) -> Steps[list[tuple[Ask, Any]]]:
-        """Make the call as many of `times` as back-off and the budget allow."""
+        """Make the call as many of `times` as back-off and the budget allow, if quota is spare."""
         ledger, sampling = self.ledger, ask.sampling
         allowed = self.health.of(ask.model).allow(ask.purpose, times)
         if allowed < times:
             ledger.hit("backoff")
         n = sampling.n if sampling else 1
-        price = ledger.price(ask.prompt, n)
+        price = ledger.price(ask.prompt, n, ask.purpose)
         times = sum(ledger.reserve(price) for _ in range(allowed))
         if not times:
             return []
@@ -128,11 +156,52 @@ class Calls:
             and cap <= _HIGHEST_CAP
         ):
             sampling = replace(sampling, max_tokens=cap)
-        asks = [replace(ask, sampling=sampling) for _ in range(times)]
-        results = list(zip(asks, (yield list(asks)), strict=True))
-        for sent, result in results:
-            ledger.settle(sent, price, result)
+        asks = [BookedAsk(**{**vars(ask), "sampling": sampling}) for _ in range(times)]
+        if not self._book(asks, n):
+            ledger.release(price * times)
+            ledger.hit("quota")
+            return []
+        ledger.prepare_to_price(ask.model.name)
+        results: list[tuple[Ask, Any]] = []
+        for sent, result in zip(asks, (yield list(asks)), strict=True):
+            if isinstance(result, Failure) and isinstance(result.error, NoTurn):
+                sent.sent, result = False, Failure(limit="quota")
+            took = ledger.settle(sent, price, result)
+            if self._allowance:
+                self._allowance.settle(sent, took, result)
+            results.append((sent, result))
         return results
+
+    def _book(self, asks: list[BookedAsk], n: int) -> bool:
+        if self._allowance is None:
+            return True
+        ask, count = asks[0], n * len(asks)
+        each = self.ledger.forecast.call(ask.prompt, n, ask.purpose)
+        later = self._later(ask, each * len(asks), count)
+        if ask.purpose == "sample":
+            self._most_samples = max(self._most_samples, count)
+        return self._allowance.book(asks, each, later, urgent=self.urgent)
+
+    def _later(self, ask: Ask, load: Load, count: int) -> dict[str, tuple[Model, Load]]:
+        """The calls without which `count` replies to this one would be of no use, by purpose."""
+        model, prompt = ask.model, ask.prompt
+        if ask.purpose == "rewrite":
+            return {"reading": (model, replace(load, calls=count))}
+        later: dict[str, tuple[Model, Load]] = {}
+        samples = count if ask.purpose == "sample" else 0
+        if ask.purpose in _REMEDIES:  # it is checked as the first answer was
+            samples = self._most_samples
+            anew = 0 if ask.purpose == "revise" else samples  # a revision keeps the samples
+            later["sample"] = model, self._draw_load(model, prompt, anew or 1, "sample")
+        reviewer = self._allowance and not self.urgent and self._allowance.reviewer
+        if samples and reviewer and (review := self.ledger.forecast.review(prompt, samples)):
+            later["review"] = reviewer, review
+        return later
+
+    def _draw_load(self, model: Model, prompt: Prompt, count: int, purpose: str) -> Load:
+        if model.takes_n and not self.health.of(model).quirks.rejects_n:
+            return self.ledger.forecast.call(prompt, count, purpose)
+        return self.ledger.forecast.call(prompt, 1, purpose) * count
 
     def _replies(self, ask: Ask, result: list[Reply] | Failure) -> list[Reply]:
         if not result:

@@ -4,83 +4,78 @@ from __future__ import annotations
 
 import logging
 import time
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from functools import cached_property
 
-from semvol_guard.core.messages import Prompt, Reply, Turn
+from semvol_guard.core.messages import Prompt, Reply
 from semvol_guard.core.model import CannotAsk
 from semvol_guard.core.steps import Ask, Failure, is_interrupt
 from semvol_guard.core.usage import Spending, Usage
+from semvol_guard.providers.prices import Prices, cost_of, start_loading, table_is_loaded
+from semvol_guard.providers.quotas.load import Load
 from semvol_guard.providers.tokens import count_tokens
+from semvol_guard.routing.forecast import Forecast
 
 logger = logging.getLogger("semvol_guard")
 
 # Set aside for a reply before any has been seen.
 _UNSEEN_REPLY_TOKENS = 1000
-# The same for a prompt of the guard's own. A review takes 10 to 80 tokens, and a rewrite fewer.
-_OWN_REPLY_TOKENS = 100
 _ERROR_CHARACTERS = 200
 
 
-class Ledger:
-    """Counts calls and tokens against the budget, and keeps errors and limits for the verdict."""
+@dataclass
+class _Entry:
+    """One added call, or the several that one reply took."""
 
-    def __init__(self, token_budget: int | None) -> None:
+    purpose: str
+    model: str
+    calls: int
+    tokens: tuple[int, int]
+    estimated: bool
+    prices: Prices | None
+
+    @cached_property
+    def cost(self) -> float | None:
+        return cost_of(self.model, self.tokens, self.prices, calls=self.calls)
+
+
+class Ledger:
+    """Counts calls, tokens and money, and keeps errors and limits for the verdict."""
+
+    def __init__(
+        self, token_budget: int | None, prices: Prices | None = None, usual_reply: int | None = None
+    ) -> None:
         self.errors: dict[str, Exception] = {}
         self.limits: list[str] = []
-        self._budget = token_budget
-        self._calls = self._input = self._output = self._reserved = 0
-        self._estimated = False
-        self._spending: dict[tuple[str, str], Spending] = {}
-        self._longest_reply: int | None = None
-        # What the provider counts beyond the text: tools, images and message framing.
-        self._prompt_overhead = 0
-        self._first_length = 0
-        self._first_turns: tuple[Turn, ...] | None = None
-        # What the first reply was billed beyond its text, as any other may be.
-        self._thinking = 0
+        self.forecast = Forecast(exact=token_budget is not None, usual_reply=usual_reply)
+        self._budget, self._prices = token_budget, prices
+        self._entries: list[_Entry] = []
+        self._spent = self._reserved = 0
+        self._needs_table = False
         self._answered_at = time.monotonic()
 
     def answered(self, prompt: Prompt, first: Reply) -> None:
         """Start the clock, and learn from the application's own call what one call costs."""
         self._answered_at = time.monotonic()
-        if self._budget is not None:
-            counted, shown = count_tokens(prompt.plain_text())[0], count_tokens(first.text)[0]
-            spent_in, self._longest_reply = first.tokens or (counted, shown)
-            self._prompt_overhead, self._first_length = max(spent_in - counted, 0), counted
-            self._first_turns = prompt.turns
-            self._thinking = max(self._longest_reply - 2 * shown, 0)
+        self.forecast.answered(prompt, first)
 
-    def price(self, prompt: Prompt, replies: int = 1) -> int:
+    def price(self, prompt: Prompt, replies: int = 1, purpose: str = "") -> int:
         """The tokens that a call is expected to take; 0 where there is no budget to keep."""
         if self._budget is None:
             return 0
-        counted, overhead = count_tokens(prompt.plain_text())[0], self._prompt_overhead
-        # The overhead may come of a tokenizer that counts more, and then it grows with the text.
-        excess = min(overhead / max(self._first_length, 1), 1.0)
-        if self._is_guards_own(prompt):  # it goes without the application's tools
-            overhead = round(excess * counted)
-        else:
-            overhead += round(excess * max(counted - self._first_length, 0))
-        return counted + overhead + replies * self._reply(prompt)
-
-    def _is_guards_own(self, prompt: Prompt) -> bool:
-        return prompt.native is None and self._first_turns not in (None, prompt.turns)
-
-    def _reply(self, prompt: Prompt) -> int:
-        if self._is_guards_own(prompt):
-            return _OWN_REPLY_TOKENS + self._thinking
-        return _UNSEEN_REPLY_TOKENS if self._longest_reply is None else self._longest_reply
+        return self.forecast.call(prompt, replies, purpose, _UNSEEN_REPLY_TOKENS).tokens
 
     def most_reply_tokens(self, prompt: Prompt, replies: int) -> int | None:
         """How long each of the replies just reserved may get, if they share all that is left."""
         if self._budget is None:
             return None
-        spare = self._budget - self._input - self._output - self._reserved
-        return self._reply(prompt) + spare // replies
+        spare = self._budget - self._spent - self._reserved
+        return self.forecast.reply(prompt, "sample", _UNSEEN_REPLY_TOKENS) + spare // replies
 
     def affords(self, tokens: int) -> bool:
         """Whether the budget has room for so many more."""
-        committed = self._input + self._output + self._reserved
-        return self._budget is None or committed + tokens <= self._budget
+        return self._budget is None or self._spent + self._reserved + tokens <= self._budget
 
     def reserve(self, tokens: int) -> bool:
         """Set tokens aside for a call, or note that the budget forbids it."""
@@ -90,30 +85,43 @@ class Ledger:
         self._reserved += tokens
         return True
 
-    def settle(self, ask: Ask, reserved: int, result: list[Reply] | Failure) -> None:
-        """Replace a call's reservation with what it took."""
-        self._calls += ask.sent and not isinstance(getattr(result, "error", None), CannotAsk)
+    def release(self, tokens: int) -> None:
+        """Give back what was set aside for calls that are not made."""
+        self._reserved -= tokens
+
+    def settle(self, ask: Ask, reserved: int, result: list[Reply] | Failure) -> Load:
+        """Replace a call's reservation with what it took, and give that."""
+        tokens, calls, estimated = (0, 0), int(ask.sent), False
         if isinstance(result, Failure):
+            calls *= not isinstance(result.error, CannotAsk)
             # A call that was given up on may still be billed.
             self._reserved -= 0 if ask.sent and result.limit else reserved
-            return
-        self._reserved -= reserved
-        if result and result[0].tokens:
-            spent_in, spent_out = result[0].tokens
-            self._calls += result[0].calls - 1
-            self._estimated |= result[0].estimated
         else:
-            spent_in = self._count(ask.prompt.plain_text())
-            spent_out = sum(self._count(reply.text) for reply in result)
-        self._input += spent_in
-        self._output += spent_out
-        key = ask.purpose, ask.model.name
-        so_far = self._spending.get(key, Spending(*key))
-        self._spending[key] = Spending(
-            *key, so_far.calls + 1, so_far.input_tokens + spent_in, so_far.output_tokens + spent_out
-        )
-        if not self._is_guards_own(ask.prompt):
-            self._longest_reply = max(self._longest_reply or 0, spent_out // max(len(result), 1))
+            self._reserved -= reserved
+            if result and result[0].tokens:
+                tokens, calls, estimated = result[0].tokens, result[0].calls, result[0].estimated
+            else:
+                texts = ask.prompt.plain_text(), *(reply.text for reply in result)
+                counts, guessed = zip(*map(count_tokens, texts), strict=True)
+                tokens, estimated = (counts[0], sum(counts[1:])), any(guessed)
+            self.forecast.replied(ask.prompt, tokens[1] // max(len(result), 1))
+        if calls:
+            entry = _Entry(ask.purpose, ask.model.name, calls, tokens, estimated, self._prices)
+            self._entries.append(entry)
+        took = Load.billed(calls, tokens)
+        self._spent += took.tokens
+        return took
+
+    def prepare_to_price(self, model: str) -> None:
+        """Have the table of prices load while the first call to a model that needs it is out."""
+        if not self._needs_table and model not in (self._prices or ()):
+            self._needs_table = True
+            start_loading()
+
+    @property
+    def lacks_prices(self) -> bool:
+        """Whether `usage` and `spending` would have to wait for that table."""
+        return self._needs_table and not table_is_loaded()
 
     def hit(self, limit: str) -> None:
         """Note a limit."""
@@ -136,14 +144,30 @@ class Ledger:
 
     def usage(self) -> Usage:
         """What the guard has added so far."""
+        models: dict[str, list[_Entry]] = defaultdict(list)
+        for entry in self._entries:
+            models[entry.model].append(entry)
+        by_model = {name: _usage(entries) for name, entries in models.items()}
         seconds = time.monotonic() - self._answered_at
-        return Usage(self._calls, self._input, self._output, seconds, self._estimated)
+        return replace(_usage(self._entries), seconds=seconds, by_model=by_model)
 
     def spending(self) -> tuple[Spending, ...]:
         """What each purpose and model has taken so far."""
-        return tuple(self._spending.values())
+        groups: dict[tuple[str, str], list[_Entry]] = defaultdict(list)
+        for entry in self._entries:
+            groups[entry.purpose, entry.model].append(entry)
+        return tuple(
+            Spending(*key, each.calls, each.input_tokens, each.output_tokens, each.cost)
+            for key, each in zip(groups, map(_usage, groups.values()), strict=True)
+        )
 
-    def _count(self, text: str) -> int:
-        tokens, estimated = count_tokens(text)
-        self._estimated |= estimated
-        return tokens
+
+def _usage(entries: list[_Entry]) -> Usage:
+    costs = [entry.cost for entry in entries]
+    return Usage(
+        calls=sum(entry.calls for entry in entries),
+        input_tokens=sum(int(entry.tokens[0]) for entry in entries),
+        output_tokens=sum(entry.tokens[1] for entry in entries),
+        estimated=any(entry.estimated for entry in entries),
+        cost=None if None in costs else sum(filter(None, costs), 0.0),
+    )

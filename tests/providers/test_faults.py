@@ -109,7 +109,8 @@ def test_answers_that_may_be_served_get_a_second_try(server, client):
     server.fault = lambda request: (
         None if request.temperature or is_review(request) else next(faults)
     )
-    model = guard(client(server, temperature=0), retriever=lambda _: [PASSAGE], clarify=False)
+    options = {"retriever": lambda _: [PASSAGE], "clarify": False, "against": "samples"}
+    model = guard(client(server, temperature=0), **options)
     output, verdict = checked(model)
     assert (output.text, verdict.route, verdict.errors) == (RIGHT, "retrieve", ())
 

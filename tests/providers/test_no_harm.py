@@ -365,7 +365,7 @@ async def test_the_clients_retries_are_off_for_samples(server, client):
     model = guard(client(server, temperature=0))
     await (model.ainvoke if client in clients.CLOUDS else model.acomplete)(QUESTION)
     calls = len(samples(server))
-    model = guard(client(server, temperature=0))
+    model = guard(client(server, BIG, temperature=0))  # a 429 may pause every guard of a model
     output, verdict = await asyncio.to_thread(asked, model)
     assert (output, verdict.uncertainty) == (RIGHT, "unknown")
     assert calls == len(samples(server)) - calls == verdict.usage.calls
