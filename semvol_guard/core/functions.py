@@ -5,9 +5,19 @@ from __future__ import annotations
 import asyncio
 import inspect
 from collections.abc import Awaitable, Callable
-from concurrent.futures import ThreadPoolExecutor
-from contextvars import copy_context
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import suppress
+from contextvars import ContextVar, copy_context
 from typing import Any
+from weakref import WeakSet
+
+home_loop: ContextVar[asyncio.AbstractEventLoop | None] = ContextVar("semvol_loop", default=None)
+"""Where a background thread runs async functions, whose clients may be bound to that loop."""
+
+blocked_loops: WeakSet[asyncio.AbstractEventLoop] = WeakSet()
+"""Those whose thread is waiting for the background checks, and so cannot run a part of them."""
+
+_POLL_SECONDS = 0.05
 
 
 def is_async(function: Callable[..., Any]) -> bool:
@@ -32,9 +42,27 @@ def call_blocking(function: Callable[[], Any]) -> Any:
     if not inspect.isawaitable(result):
         return result
     if not in_event_loop():
+        if (loop := home_loop.get()) is not None and _is_free(loop):
+            if (done := _on_loop(result, loop)) is not None:
+                return done.result()
+            result = function()
         return asyncio.run(resolved(result))
     with ThreadPoolExecutor(1) as thread:
         return thread.submit(copy_context().run, asyncio.run, resolved(result)).result()
+
+
+def _is_free(loop: asyncio.AbstractEventLoop) -> bool:
+    return loop.is_running() and loop not in blocked_loops
+
+
+def _on_loop(result: Awaitable[Any], loop: asyncio.AbstractEventLoop) -> Future[Any] | None:
+    """The finished call, or `None` if the loop ended or was blocked before that."""
+    future = asyncio.run_coroutine_threadsafe(resolved(result), loop)
+    while not future.done() and _is_free(loop):
+        wait([future], _POLL_SECONDS)
+    with suppress(RuntimeError):  # the loop may be closed
+        future.cancel()
+    return None if future.cancelled() else future
 
 
 async def resolved(result: Awaitable[Any] | Any) -> Any:

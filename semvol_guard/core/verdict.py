@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from semvol_guard._errors import InputError
 from semvol_guard.core.usage import Usage
-from semvol_guard.scoring.result import Score
+from semvol_guard.scoring.result import Dispute, Score
 from semvol_guard.scoring.stored import as_plain, from_plain
 
 VERDICT_KEY = "semvol"
@@ -120,17 +120,27 @@ def _describe(label: str, score: Score | None) -> list[str]:
         return [f"  {label}: not scored"]
     threshold = "" if score.threshold is None else f", threshold {score.threshold:.2f}"
     marks = f", {score.kind}" * (score.kind != "answer") + ", reviewed" * score.reviewed
+    marks += f", against {score.against}" * (score.against != "samples")
     lines = [f"  {label}: score {score.value:.2f}{threshold}{marks}"]
-    if score.reviewed:
-        for dispute in score.disputes:
-            rivals = ", ".join(map(_quote, dispute.others))
-            instead = f"samples said {rivals}" if rivals else "samples do not back it"
-            lines.append(f"    in doubt: {_quote(dispute.text)}; {instead}")
+    named = score.reviewed or score.against != "samples"
+    lines += map(_describe_dispute, score.disputes if named else ())
+    said = zip(score.sampled_by, score.samples, strict=False)
+    lines += [f"    {model} said {_quote(text)}" for model, text in said]
+    if named or score.sampled_by:
         return lines
     lines += [f"    {group.count} × {_quote(group.text)}" for group in score.groups[:5]]
     if len(score.groups) > 5:
         lines.append(f"    and {len(score.groups) - 5} more")
     return lines
+
+
+def _describe_dispute(dispute: Dispute) -> str:
+    rivals = ", ".join(map(_quote, dispute.others))
+    if dispute.status == "scattered":
+        instead = f"samples said {rivals}" if rivals else "samples do not back it"
+        return f"    in doubt: {_quote(dispute.text)}; {instead}"
+    source = f"; the source says {_quote(dispute.source)}" if dispute.source else ""
+    return f"    {dispute.status}: {_quote(dispute.text)}{source}{rivals and f'; also {rivals}'}"
 
 
 def _quote(text: str) -> str:

@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 from semvol_guard._errors import SemvolError
+from semvol_guard.core.messages import ToolCall
 from semvol_guard.core.verdict import Verdict
 
 
 class VerdictError(SemvolError):
     """Raised in place of a reply. Not a ValueError or TypeError, which LlamaIndex swallows."""
+
+    # For an agent that pauses: the calls that each option of a question stands for.
+    choices: tuple[tuple[ToolCall, ...], ...] = ()
 
     def __init__(self, message: str, verdict: Verdict) -> None:
         # Both go in args, so that the error can be pickled.

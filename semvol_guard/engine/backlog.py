@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import asyncio
 import logging
 import os
 import threading
@@ -10,6 +11,8 @@ from collections import deque
 from collections.abc import Callable
 from contextvars import Context, copy_context
 from weakref import WeakSet
+
+from semvol_guard.core.functions import blocked_loops, home_loop, in_event_loop
 
 logger = logging.getLogger("semvol_guard")
 
@@ -43,7 +46,10 @@ class Backlog:
                 if self.dropped & (self.dropped - 1) == 0:  # the 1st, 2nd, 4th, 8th, ...
                     logger.warning("the queue is full: %d calls dropped so far", self.dropped)
                 return
-            self._queue.append((copy_context(), check))
+            context = copy_context()
+            if in_event_loop():
+                context.run(home_loop.set, asyncio.get_running_loop())
+            self._queue.append((context, check))
             try:
                 self._start_threads()
             except RuntimeError as error:  # no thread is to be had, which must not cost the answer
@@ -51,10 +57,14 @@ class Backlog:
 
     def flush(self, timeout: float | None = None) -> bool:
         """Wait for every queued check. False if `timeout` seconds ran out first."""
-        with self._changed:
-            return self._changed.wait_for(
-                lambda: self._workers == 0 or self._pid != os.getpid(), timeout
-            )
+        own = [asyncio.get_running_loop()] if in_event_loop() else []
+        blocked_loops.update(own)
+        try:
+            with self._changed:
+                forked = self._pid != os.getpid()
+                return forked or self._changed.wait_for(lambda: self._workers == 0, timeout)
+        finally:
+            blocked_loops.difference_update(own)
 
     def _reset(self) -> None:
         self._pid = os.getpid()

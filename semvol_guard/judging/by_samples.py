@@ -18,6 +18,8 @@ from semvol_guard.scoring.review.length import is_short
 from semvol_guard.scoring.review.parsing import MOST_SAMPLES, samples_covered, stored_review
 
 _ANSWER_CHARACTERS = 20_000
+# One dissenter in three scores just about the default threshold. This puts it well below.
+_OUTVOTED = 0.75
 _WHY_NO_REVIEW = {
     "unusable": "the review was unusable",
     "failed": "there was no review",
@@ -42,7 +44,7 @@ def against_samples(rules: Rules, case: Case, evidence: Evidence) -> Steps[Judge
             hearing, reviewed = yield from evidence.consult(_review(rules, case, samples, compared))
         hearings = {"review": hearing}
         if reviewed is not None:
-            return _judgement(rules, reviewed, samples, Judgement(None, hearings=hearings))
+            return _judgement(rules, case, reviewed, samples, Judgement(None, hearings=hearings))
         # Words alone flag too many fine long replies to send one down a remedy.
         if hearing == "failed" and not is_short(case.answer) and score.kind != "refusal":
             return Judgement(None, ("a long answer needs its review",), hearings)
@@ -56,7 +58,7 @@ def against_samples(rules: Rules, case: Case, evidence: Evidence) -> Steps[Judge
     if more and len(drawn := (yield from evidence.more_samples(more))) > len(samples):
         look = yield from _look(rules, case, drawn, evidence)
         score, samples = (look[1], drawn) if look else (score, samples)
-    return _judgement(rules, score, samples, found)
+    return _judgement(rules, case, score, samples, found)
 
 
 def more_wanted(rules: Rules, score: Score) -> int:
@@ -65,13 +67,24 @@ def more_wanted(rules: Rules, score: Score) -> int:
 
 
 def _judgement(
-    rules: Rules, score: Score, samples: Sequence[Sample], found: Judgement
+    rules: Rules, case: Case, score: Score, samples: Sequence[Sample], found: Judgement
 ) -> Judgement:
     if samples[0].model:
-        score = replace(score, sampled_by=tuple(s.model for s in samples[: len(score.samples)]))
+        score = rules.meter.decided(
+            _of_a_panel(rules, score, case.answer, samples), rules.threshold
+        )
     if rules.sample_calibration:
         score = rules.sample_calibration.applied_to(score)
     return replace(found, score=score, by_samples=score)
+
+
+def _of_a_panel(rules: Rules, score: Score, answer: str, samples: Sequence[Sample]) -> Score:
+    """With who said what. Any model errs now and then, so a lone dissenter counts for less."""
+    count = len(score.samples)
+    backers = sum(group.count - 1 for group in score.groups if group.text == answer)
+    outvoted = rules.meter.takes_review and 3 * backers >= 2 * count
+    value = round(score.value * _OUTVOTED, 9) if outvoted else score.value
+    return replace(score, value=value, sampled_by=tuple(each.model for each in samples[:count]))
 
 
 def _look(

@@ -24,6 +24,8 @@ Maker = Callable[[Inquiry[Any]], Stored | None]
 class StoredEvidence(Evidence):
     """Hands out samples in their order, and what a reviewer once wrote.
 
+    A `first_look` says that a guard began with so many samples, and went on to draw all the rest.
+
     Attributes:
         wanted: How many samples a guard would have drawn, which may be more than there are.
     """
@@ -43,6 +45,8 @@ class StoredEvidence(Evidence):
 
     def judged(self, rules: Rules, case: Case) -> Judgement:
         """The judgement. Nothing here waits for a driver, so it ends in one step."""
+        if self._first_look:
+            rules = replace(rules, all_samples=True)
         try:
             next(judge(rules, case, self))
         except StopIteration as stop:

@@ -212,6 +212,7 @@ class Ending:
         self.reply = Reply(after(self._prefill, text))
         if self._structured:
             self.error = error(text, verdict)
+            self.error.choices = self._found.choices
         return verdict
 
     @property

@@ -6,7 +6,7 @@ from pydantic import BaseModel
 from semvol_guard import UncertainAnswer, guard, watch
 from tests.loopback import clients
 from tests.loopback.clients import anthropic, ollama, openai, responses
-from tests.loopback.scripts import BIG, RIGHT, achecked, checked, guesser
+from tests.loopback.scripts import BIG, RIGHT, achecked, answering, checked, guesser
 from tests.loopback.wire import Answer
 from tests.scripts import FIRST, PASSAGE, QUESTION
 
@@ -128,4 +128,4 @@ def test_a_tool_call_costs_nothing_and_the_answer_after_it_is_checked(server, cl
     result = {"role": "tool", "content": PASSAGE, "tool_call_id": call.tool_calls[0]["id"]}
     output, verdict = checked(model, [QUESTION, call, result])
     assert (output.text, verdict.confident) == (RIGHT, True)
-    assert all(each.tools == ["look_up"] for each in server.requests)
+    assert all(each.tools == ["look_up"] for each in answering(server))

@@ -45,7 +45,7 @@ class LiveEvidence(Evidence):
     ) -> None:
         super().__init__()
         self._policy, self._calls, self._prompt, self._reviewer = policy, calls, prompt, reviewer
-        self._samplers, self._is_panel = list(samplers), len(samplers) > 1
+        self._samplers, self._is_panel = list(samplers), policy.has_panel
         rules = policy.rules
         self.first_draw = stopping.first_draw(rules.meter, rules.min_samples, rules.max_samples)
         self.answer = Reply("")
@@ -82,6 +82,7 @@ class LiveEvidence(Evidence):
         """With these as its samples, and no others to draw."""
         other = self.again()
         other._drawn, other._samplers = [(self._reviewer, each) for each in replies], []
+        other._is_panel = False
         return other
 
     def draw_first(self, *, both_looks: bool = False) -> Steps[None]:
@@ -146,7 +147,7 @@ class LiveEvidence(Evidence):
         for model, replies in zip(shares, (yield from together(*draws)), strict=True):
             kept = [(model, reply) for reply in replies if self._counts(model, reply)]
             self._drawn += kept
-            if self._is_panel and not kept:
+            if self._is_panel and not kept and len(self._samplers) > 1:
                 self._samplers = [each for each in self._samplers if each is not model]
 
     def _counts(self, model: Model, sample: Reply) -> bool:
