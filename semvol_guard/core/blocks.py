@@ -58,7 +58,10 @@ def read_blocks(content: Any, *, of_tool: bool = False) -> Content:
         if isinstance(block, str):
             found.texts.append(block)
         elif block is not None:
-            _read(block, found, of_tool)
+            try:
+                _read(block, found, of_tool)
+            except Exception:  # which must not cost the application its call
+                found.media.append("")
     found.documents = list(filter(None, found.documents))
     return found
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import json
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -24,7 +23,7 @@ class ToolCall:
         if isinstance(arguments, str):
             with suppress(ValueError, RecursionError):
                 return cls(name, json.loads(arguments.strip() or "{}"))
-        return cls(name, copy.deepcopy(arguments))
+        return cls(name, data_copy(arguments))
 
     def __str__(self) -> str:
         return f"Calls {self.name}({json.dumps(self.arguments, ensure_ascii=False, default=str)})"
@@ -187,6 +186,13 @@ class Reply:
         # As it is first, since a string in the JSON may hold what looks like a thinking tag.
         value = _json_in(self.text)
         return _json_in(without_thinking(self.text)) if value is None else value
+
+
+def data_copy(value: Any) -> Any:
+    """A copy of nested lists and dicts. It shares all else, which may be a file or a client."""
+    if type(value) is dict:
+        return {key: data_copy(each) for key, each in value.items()}
+    return list(map(data_copy, value)) if type(value) is list else value
 
 
 def _json_in(text: str) -> dict[str, Any] | list[Any] | None:

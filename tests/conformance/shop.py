@@ -135,6 +135,11 @@ AGENTS = [
     (workflow, clients.openai_like),
     (react_agent, clients.openai_like),
 ]
+KINDS = [
+    (middleware, clients.responses),
+    (graph, thinking),
+    *((kind, clients.openai_like) for kind in (function_agent, workflow, react_agent)),
+]
 
 
 def says(request, text="", call=None, also=None):

@@ -132,6 +132,7 @@ def test_only_llamaindex_blocks_are_read_from_a_path(tmp_path):
         {"type": "file_search_call", "queries": ["returns"], "results": None},
         {"type": "hologram", "text": FACT},
         {"mystery": {"a": 1}},
+        {"json": {("not", "JSON"): 1}},
         index.DocumentBlock(data=b"%PDF-1.7 words"),
         index.DocumentBlock(url="http://127.0.0.1/policy.txt"),
         index.AudioBlock(audio=b"RIFF", format="wav"),

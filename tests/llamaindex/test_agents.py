@@ -109,8 +109,9 @@ def test_a_step_is_an_answer_exactly_when_the_agent_would_stop(step):
     except (ValueError, AttributeError):
         parsed = None
     reply = read_step(Reply(step))
-    assert bool(reply.tool_calls) == (parsed is None or not parsed.is_done)
-    assert reply.tool_calls or reply.text == parsed.response
+    assert reply.paused == (parsed is None)
+    assert bool(reply.tool_calls) == (parsed is not None and not parsed.is_done)
+    assert reply.paused or reply.tool_calls or reply.text == parsed.response
 
 
 @given(steps)

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import functools
 from contextlib import suppress
-from copy import deepcopy
 from typing import Any
 
 from langchain_core.messages import BaseMessage
 from langchain_core.tools import BaseTool
 from langchain_core.utils.function_calling import convert_to_openai_tool
 
-from semvol_guard.core.messages import Prompt
+from semvol_guard.core.messages import Prompt, data_copy
 from semvol_guard.core.prefill import opens_structure, prefill_of
 from semvol_guard.core.request import Request
 from semvol_guard.core.turns import to_turns
@@ -36,7 +35,7 @@ def build_request(leaf: Leaf, messages: list[BaseMessage], schema: Any = None) -
     name, json_schema = (None, None) if schema is None else describe_schema(schema)
     answer_tools = frozenset([name] if name else [])
     # The check may outlast the call, after which the application is free to edit its messages.
-    messages = [each.model_copy(update={"content": deepcopy(each.content)}) for each in messages]
+    messages = [each.model_copy(update={"content": data_copy(each.content)}) for each in messages]
     turns = (*instructions(leaf.setup), *to_turns(messages))
     call = Call(leaf, messages, answer_tools)
     prefill = prefill_of(turns) if leaf.takes_prefill else ""

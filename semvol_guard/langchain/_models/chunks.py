@@ -21,6 +21,7 @@ _CHUNK_FIELDS = (
     *("content", "additional_kwargs", "response_metadata", "name", "id"),
     *("tool_calls", "invalid_tool_calls", "usage_metadata"),
 )
+_CALL_BLOCKS = ("tool_call", "tool_use", "function_call")
 _CALL_FIELDS = ("tool_calls", "invalid_tool_calls", "additional_kwargs")
 
 
@@ -149,12 +150,14 @@ def _blocks(content: Any) -> list[dict[str, Any]]:
 
 
 def _bare_calls(message: AIMessage) -> list[dict[str, Any]]:
-    """Its standard blocks of calls, without the id that ties OpenAI's to their reasoning."""
-    calls = (block for block in _blocks(message.content) if block.get("type") == "tool_call")
-    return [
-        {**call, "extras": {k: v for k, v in call.get("extras", {}).items() if k != "item_id"}}
-        for call in calls
-    ]
+    """Its blocks of calls, without the id that ties OpenAI's to their reasoning."""
+    calls = [dict(each) for each in _blocks(message.content) if each.get("type") in _CALL_BLOCKS]
+    for call in calls:
+        if call["type"] == "function_call":
+            call.pop("id", None)
+        elif "extras" in call:
+            call["extras"] = {k: v for k, v in call["extras"].items() if k != "item_id"}
+    return calls
 
 
 def _cited(words: str, correction: Reply | None) -> list[Any]:

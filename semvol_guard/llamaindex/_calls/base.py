@@ -116,8 +116,8 @@ class Call(ABC):
 
     def adopt(self, first: Reply, reply: Reply) -> Reply:
         """Raises if another model's reply cannot stand in for the first."""
-        if reply.tool_calls:
-            raise ValueError("it is a tool call, not an answer")
+        if reply.tool_calls or reply.paused:
+            raise ValueError("it is a step or a tool call, not an answer")
         data, required = reply.as_json() or (), (self.schema or {}).get("required", ())
         if missing := [name for name in required if name not in data]:
             raise ValueError(f"it lacks the fields {missing}")

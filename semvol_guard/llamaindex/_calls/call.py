@@ -53,15 +53,19 @@ class ChatCall(Call):
     messages: Sequence[ChatMessage]
 
     @cached_property
+    def _turns(self) -> tuple[Turn, ...]:
+        return to_turns(self.messages)
+
+    @cached_property
     def _is_react(self) -> bool:
-        return react.is_react(to_turns(self.messages))
+        return react.is_react(self._turns)
 
     @cached_property
     def tools(self) -> tuple[Tool, ...]:
         if not self._is_react:
             return super().tools
         # A header of the user's own may list them in any way.
-        return react.tools_in(to_turns(self.messages)) or (Tool(""),)
+        return react.tools_in(self._turns) or (Tool(""),)
 
     def snapshot(self) -> Call:
         messages = [copied(message, marks=True) for message in self.messages]
@@ -76,10 +80,9 @@ class ChatCall(Call):
         return getattr(llm, f"{form}chat")(messages, **self.kwargs)
 
     def turns(self) -> tuple[Turn, ...]:
-        turns = to_turns(self.messages)
         if self._is_react:
-            return tuple(plain for turn in turns for plain in react.plain_turns(turn))
-        return turns
+            return tuple(plain for turn in self._turns for plain in react.plain_turns(turn))
+        return self._turns
 
     def parts(self) -> list[Part]:
         parts: list[Part] = [("tools", tool) for tool in self.kwargs.get("tools") or ()]

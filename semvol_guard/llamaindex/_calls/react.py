@@ -71,7 +71,7 @@ def read_step(reply: Reply, tools: Sequence[Tool] = ()) -> Reply:
         if named and any(tool.name == named[1] for tool in tools):
             arguments = reply.text.partition("Action Input:")[2]
             return replace(reply, text="", tool_calls=(ToolCall.of(named[1], arguments),))
-        return replace(reply, tool_calls=(ToolCall("step", reply.text),), paused=True)
+        return replace(reply, paused=True)
     if isinstance(step, ActionReasoningStep):
         call = ToolCall.of(step.action, json.dumps(step.action_input, default=str))
         return replace(reply, text=step.thought, tool_calls=(call,))

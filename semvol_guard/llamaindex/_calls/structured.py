@@ -11,7 +11,7 @@ from llama_index.core.llms import LLM, ChatMessage
 from llama_index.core.prompts import BasePromptTemplate, ChatPromptTemplate
 from pydantic import BaseModel
 
-from semvol_guard.core.messages import Prompt, Reply, Turn
+from semvol_guard.core.messages import Prompt, Reply, Turn, data_copy
 from semvol_guard.core.request import Outcome
 from semvol_guard.core.turns import last_from_user, to_turns
 from semvol_guard.llamaindex._calls.base import Call, Form
@@ -32,10 +32,7 @@ class StructuredCall(Call):
         return self.output_cls.model_json_schema()
 
     def snapshot(self) -> Call:
-        variables = {
-            k: v.copy() if isinstance(v, list | dict) else v for k, v in self.variables.items()
-        }
-        return replace(self, variables=variables)
+        return replace(self, variables=data_copy(self.variables))
 
     def start(self, llm: LLM, form: Form = "") -> Any:
         # Both the template and the arguments are written to by the call.

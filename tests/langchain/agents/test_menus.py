@@ -131,3 +131,16 @@ def test_providers_take_the_history(server, steer, client, structured):
     result = agent.invoke(Command(resume=2), THREAD)
     assert [each.text for each in result["messages"][-2:]] == ["SENT to Sam Li", '{"paid": true}']
     assert len(server.requests) == 2
+
+
+def test_an_ambiguous_call_becomes_a_menu_whose_option_is_run(bank):
+    claim = {"says": "Sam Lee", "status": "ambiguous", "others": ["Sam Li"], "sure": 9}
+    checks = [{"kind": "answer", "claims": claims} for claims in ([claim], [])]
+    model = ScriptedModel(pay("Sam Lee"), knows={"SENT": "Paid."}, source_check=checks)
+    options = {"check_tools": ["transfer"], "attach": "none", "interrupt": True}
+    agent = bank.agent(model, settings=saved(), **options)
+    [paused] = agent.invoke(asks("I know Sam Lee and Sam Li. Pay Sam 20."), THREAD)["__interrupt__"]
+    before = len(model.calls)
+    result = agent.invoke(Command(resume=paused.value["options"][1]), THREAD)
+    assert (bank.done, result["messages"][-1].text) == ([("Sam Li", 20)], "Paid.")
+    assert [call.purpose for call in model.calls[before:]] == ["answer", "sources"]
