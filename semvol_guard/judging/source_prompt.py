@@ -31,7 +31,8 @@ _FORMAT = """\
 Write only one line of JSON:
 {{"kind": KIND, {from_memory}"claims": [{{"says": "<a few words copied from the reply>", \
 "status": STATUS, "source": "<words copied from the material, if any>", "sure": <1 to 9: 7 up \
-for a clear error or added fact, less for a stretch or a trifle>}}]}}
+only for a clear error or invention that would mislead the user, less for a stretch or a \
+harmless detail>}}]}}
 At most 4 claims, often none. KIND is answer, open (small talk or free writing), uncovered (finds \
 no answer in the material), unknown (doesn't know), question (only asks the user) or refusal."""
 
