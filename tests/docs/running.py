@@ -14,13 +14,13 @@ from tests.loopback.server import ProviderServer
 
 
 @pytest.fixture
-def run_example(tmp_path, monkeypatch):
+def run_example(request, tmp_path, monkeypatch):
     """Examples build real clients, which these variables point at a loopback server."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(os, "environ", os.environ.copy())
     module = types.ModuleType("example")
     monkeypatch.setitem(sys.modules, "example", module)
-    with ProviderServer(model()) as server:
+    with ProviderServer(model(getattr(request, "param", True))) as server:
         os.environ["OPENAI_BASE_URL"] = os.environ["OPENAI_API_BASE"] = server.openai_url
         os.environ["OPENAI_API_KEY"] = "none"
         yield lambda code, path: exec(compile(code, str(path), "exec"), vars(module))

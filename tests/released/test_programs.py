@@ -1,6 +1,7 @@
 """Programs written against each release: the examples of its README and docs.
 
-The files beside this one are never edited. If one fails, the library broke a promise.
+The files beside this one are never edited. If one fails, the library broke a promise. Each runs
+with a model that can check sources, and with one that cannot.
 """
 
 from pathlib import Path
@@ -15,6 +16,7 @@ COMMANDS = [
 ]
 
 
+@pytest.mark.parametrize("run_example", [True, False], ids=["capable", "weak"], indirect=True)
 @pytest.mark.parametrize(
     "program", sorted(HERE.glob("*/*.txt")), ids=lambda path: f"{path.parent.name}-{path.stem}"
 )
