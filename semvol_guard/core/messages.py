@@ -178,7 +178,11 @@ class Reply:
     foreign: bool = False
 
     def falls_short_of(self, other: Reply) -> bool:
-        """Whether it was cut off before it could say as much as `other`, which is complete."""
+        """Whether it was paused, failed, or was cut off before it said as much as `other`."""
+        # Some servers give an unknown reason for every reply, and `other` may be yet to come.
+        unusual = bool(other.text) and not other.strange_ending
+        if self.paused or (self.strange_ending and (self.truncated or unusual)):
+            return True
         return self.truncated and not other.truncated and len(self.text) < len(other.text)
 
     def as_json(self) -> dict[str, Any] | list[Any] | None:

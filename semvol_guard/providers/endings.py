@@ -63,6 +63,17 @@ def with_ending(reply: Reply, *reports: Any) -> Reply:
     )
 
 
+def ended_like(reply: Reply, *others: Reply) -> Reply:
+    """The reply, with the marks of an ending that any of the others has."""
+    return replace(
+        reply,
+        truncated=any(each.truncated for each in others),
+        blocked=any(each.blocked for each in others),
+        paused=any(each.paused for each in others),
+        strange_ending=any(each.strange_ending for each in others),
+    )
+
+
 def ending_of(reason: str) -> str:
     """What a provider's reason means: complete, paused, blocked, cut, failed or unknown."""
     # LangChain joins the reasons of a stream's chunks, and some servers send theirs twice.

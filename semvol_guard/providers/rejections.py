@@ -10,6 +10,7 @@ from dataclasses import replace
 from email.utils import parsedate_to_datetime
 from typing import Any
 
+from semvol_guard.providers.endings import ending_of
 from semvol_guard.providers.health import SHORTEST_PAUSE, Quirks
 from semvol_guard.providers.lookup import values_at
 
@@ -31,11 +32,9 @@ _GOOGLES_WAIT = "details.error.details.retryDelay"
 _ABOUT_TEMPERATURE = re.compile("temperature", re.IGNORECASE)
 _ABOUT_N = re.compile(r"\bn\b|choice|candidate|n_cmpl", re.IGNORECASE)
 _ABOUT_STREAMING = re.compile(r"(?<![a-z])stream", re.IGNORECASE)
-# Azure's code, OpenAI's and LiteLLM's classes, and the words of LlamaIndex's Gemini.
-_BLOCK = re.compile(
-    r"content.?(filter|policy)|terminated early: (safety|recitation|blocklist|prohibited|spii)",
-    re.IGNORECASE,
-)
+# Azure's code, and OpenAI's and LiteLLM's classes.
+_BLOCK = re.compile(r"content.?(filter|policy)", re.IGNORECASE)
+_ENDED_EARLY = re.compile(r"terminated early: (\w+)")  # LlamaIndex's Gemini
 _ABOUT_PREFILL = re.compile("prefill", re.IGNORECASE)
 _LOST_CONNECTION = re.compile(r"(Connect|Connection|ConnectionClosed|Read|RemoteProtocol)Error$")
 _LONGEST_CHAIN = 5
@@ -62,7 +61,8 @@ def suspected(quirks: Quirks, error: Exception, n: int, temperature: float | Non
 
 def is_block(error: Exception | None) -> bool:
     """Whether a filter stopped this one prompt or reply. The provider itself is then well."""
-    return bool(_BLOCK.search(f"{type(error).__name__} {error}"))
+    words = f"{type(error).__name__} {error}"
+    return bool(_BLOCK.search(words)) or "blocked" in map(ending_of, _ENDED_EARLY.findall(words))
 
 
 def is_over_quota(error: BaseException | None) -> bool:

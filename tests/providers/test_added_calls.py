@@ -14,6 +14,7 @@ from semvol_guard.core.messages import Prompt
 from semvol_guard.langchain._calls.bare_model import Leaf
 from semvol_guard.langchain._calls.model import LangChainModel
 from semvol_guard.langchain._calls.request import build_request
+from semvol_guard.langchain._models.first_call import prefixes_of
 from semvol_guard.providers.prompt_cache import cached_prefixes
 from semvol_guard.providers.settings import Setup
 from semvol_guard.providers.shaping import plain
@@ -71,9 +72,8 @@ def guards_own(server):
 STORING = {
     "openai": lambda s: openai(s, **COLD, store=True),
     "openai body": lambda s: with_body(openai, s, {"store": True, "metadata": {"run": "a"}}),
-    "openai tools": lambda s: openai(s, **COLD, store=True, use_responses_api=False).bind_tools(
-        [look_up]
-    ),
+    "openai tools": lambda s: openai(s, **COLD, store=True).bind_tools([look_up]),
+    "responses by a setting": lambda s: openai(s, **COLD, truncation="auto"),
     "responses": lambda s: responses(s, **COLD, store=True),
     "responses by default": lambda s: responses(s, **COLD),
     "interactions": lambda s: interactions(s, **COLD, store=True),
@@ -273,6 +273,11 @@ def test_samples_wait_for_openais_paid_cache_write(server, client):
     server.fault = lambda _: ahead.append(len(server.in_flight) - 1)
     asked(model, ("system", LONG), ("user", QUESTION))
     assert ahead[:2] == [0, 0]
+
+
+def test_they_do_not_wait_if_the_model_is_set_to_write_nothing(server):
+    model = openai(server, "gpt-6-luna", prompt_cache_options={"mode": "explicit"})
+    assert prefixes_of("gpt-6-luna", Leaf(model, {}), [HumanMessage(LONG)]) == []
 
 
 BREAKPOINT = {"text": LONG, "prompt_cache_breakpoint": {"mode": "explicit"}}

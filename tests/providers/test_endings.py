@@ -10,11 +10,12 @@ from llama_index.core.llms import ChatMessage, ChatResponse
 from openai.types.chat import ChatCompletion
 from pydantic import BaseModel
 
-from semvol_guard import guard
+from semvol_guard import guard, watch
 from semvol_guard.core.messages import Reply
 from semvol_guard.langchain._calls import messages as langchain_messages
 from semvol_guard.llamaindex._calls import responses as llamaindex_responses
 from semvol_guard.providers.endings import ending_of, with_ending
+from tests.conformance.entries_llamaindex import query_engine
 from tests.loopback.clients import (
     anthropic,
     bedrock,
@@ -30,7 +31,7 @@ from tests.loopback.clients import (
 )
 from tests.loopback.scripts import BIG, RIGHT, asked, guesser, on_samples
 from tests.loopback.server import Fault
-from tests.scripts import FIRST
+from tests.scripts import FIRST, QUESTION
 
 MEANINGS = {
     "complete": "stop tool_calls function_call completed end_turn stop_sequence tool_use complete "
@@ -243,11 +244,28 @@ def test_a_paused_or_blocked_answer_stands(server, client, ending, route, stream
 @pytest.mark.parametrize("client", [openai, openai_like])
 def test_a_server_that_always_gives_an_unknown_reason_is_still_scored(server, client):
     server.reply, server.fault = RIGHT, lambda _: Fault(ending="brand_new")
-    assert asked(guard(client(server, temperature=0)))[1].confident
+    _, verdict = asked(guard(client(server, temperature=0)))
+    assert (verdict.confident, verdict.errors, verdict.usage.calls) == (True, (), 1)
 
 
-@pytest.mark.parametrize("ending", ["pause_turn", "schema_enforcement_failed"])
-def test_a_sample_that_was_paused_or_failed_does_not_count(server, ending):
-    server.reply, server.fault = RIGHT, on_samples(Fault(ending=ending, text="Ada"))
+@pytest.mark.parametrize("ending", ["pause_turn", "schema_enforcement_failed", "brand_new"])
+@pytest.mark.parametrize("said", ["Ada", RIGHT, "Let me search the web for that."])
+def test_a_sample_that_was_paused_or_failed_does_not_count(server, ending, said):
+    server.reply, server.fault = RIGHT, on_samples(Fault(ending=ending, text=said))
     _, verdict = asked(guard(anthropic(server, temperature=0)))
     assert (verdict.uncertainty, verdict.confident) == ("unknown", False)
+
+
+def test_a_query_engine_serves_no_remedy_with_an_unknown_ending(server):
+    server.reply = guesser()
+    server.fault = lambda request: Fault(ending="brand_new") if request.model == BIG else None
+    engine = query_engine(openai_like(server, temperature=0))
+    engine = guard(engine, escalate_to=openai_like(server, BIG), against="samples")
+    assert engine.query(QUESTION).response == FIRST
+
+
+def test_a_paused_answer_stands_under_a_query_engine(server):
+    server.reply, server.fault = RIGHT, lambda _: Fault(ending="steered")
+    with watch() as verdicts:
+        guard(query_engine(llama_responses(server))).query(QUESTION)
+    assert verdicts[0].route == "skip"

@@ -297,6 +297,7 @@ def test_a_blocked_stream_that_has_no_chunks_is_not_asked_for_again(server):
     [
         (openai, BLOCKED),
         (llama_gemini, BLOCKED),
+        (llama_gemini, Fault(ending="ESCALATION")),
         (azure, Fault(400, "The response was filtered. Code: content_filter")),
     ],
 )

@@ -26,7 +26,10 @@ _ASYNC_CLIENTS = ("async_client", "root_async_client", "_async_client")
 
 def for_the_guard(leaf: Leaf, *, asynchronous: bool, stream: bool = False) -> Leaf:
     """A copy that gives up in time. It asks for whole replies, so that a cut one is an error."""
-    setup = prepared(leaf.setup, _ASYNC_CLIENTS if asynchronous else _SYNC_CLIENTS)
+    setup = leaf.setup
+    if getattr(leaf.model, "use_responses_api", False) is None:  # `store` depends on the API
+        setup = setup.updated(use_responses_api=uses_responses_api(leaf))
+    setup = prepared(setup, _ASYNC_CLIENTS if asynchronous else _SYNC_CLIENTS)
     if not stream:
         setup = setup.edited(
             lambda name, own, field: DROP if name in _STREAMING and not field else own

@@ -71,5 +71,5 @@ def prefixes_of(name: str, leaf: Leaf, messages: list[BaseMessage]) -> list[Pref
     for message in messages:
         content = [message.content] if isinstance(message.content, str) else message.content
         parts += [(message.type, part) for part in (*content, message.additional_kwargs)]
-    settings = getattr(leaf.model, "model_kwargs", None), leaf.kwargs
+    settings = vars(leaf.model), getattr(leaf.model, "model_kwargs", None), leaf.kwargs
     return cached_prefixes(name, parts, [each for each in settings if isinstance(each, dict)])

@@ -11,6 +11,7 @@ from semvol_guard.core.messages import Reply
 from semvol_guard.llamaindex._calls.events import CallListener, Payload, prompt_texts, with_handlers
 from semvol_guard.llamaindex._calls.responses import other_choices, to_reply
 from semvol_guard.providers.clients import client_of
+from semvol_guard.providers.endings import ended_like
 from semvol_guard.providers.settings import Setup
 from semvol_guard.providers.tokens import count_tokens
 from semvol_guard.providers.usage import billed_tokens, tapped
@@ -46,9 +47,9 @@ class Tally(CallListener):
         return [reply, *(other_choices(last.native) if whole else ())]
 
     def ended(self, reply: Reply) -> Reply:
-        """The reply, marked as cut off or blocked if the last call was."""
+        """The reply, marked with how the last call ended."""
         last = self._calls[-1][1] if self._calls else reply
-        return replace(reply, truncated=last.truncated, blocked=last.blocked)
+        return ended_like(reply, last)
 
     def _bypassed(self, raw: Any) -> None:
         """Count a response that the LLM's own events do not show."""

@@ -30,6 +30,7 @@ from semvol_guard.llamaindex._calls.resampling import provider_of, share_clients
 from semvol_guard.llamaindex._calls.responses import to_reply
 from semvol_guard.llamaindex._calls.serving import billed, cited, delta_of, joined, verdict_entry
 from semvol_guard.providers.clients import client_of
+from semvol_guard.providers.endings import ended_like
 from semvol_guard.providers.prompt_cache import cached_prefixes
 
 _CLOSING_CHUNKS = 3
@@ -209,11 +210,7 @@ class Exchange:
         if not (chunks and self._call.direct):
             return reply
         last = [self._call.read(chunk, self._call.llm)[0] for chunk in chunks[-_CLOSING_CHUNKS:]]
-        return replace(
-            reply,
-            truncated=any(each.truncated for each in last),
-            blocked=any(each.blocked for each in last),
-        )
+        return ended_like(reply, *last)
 
     def _serve(self, first: Reply, outcome: Outcome) -> Any:
         self._report(outcome)
