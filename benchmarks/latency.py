@@ -23,6 +23,7 @@ from langchain_openai import ChatOpenAI
 from semvol_guard import guard, warm_up, watch
 
 SHORT, REWORDED, REPEATED = "Where is meeting {}?", "Explain order {}.", "Recite order {}."
+PERSONA = "You are a warm and patient assistant, who answers in plain words. " * 30
 _numbers = itertools.count(1000)
 
 
@@ -36,10 +37,11 @@ class FourCalls:
         await asyncio.gather(*(self._model.ainvoke(question) for _ in range(4)))
 
 
-async def streamed(app, question: str) -> tuple[float, float]:
+async def streamed(app, question: str, system: str = "") -> tuple[float, float]:
     """The seconds to the first token, and to the end of the stream."""
+    messages = [("system", system)] * bool(system) + [("user", question.format(next(_numbers)))]
     started, first = time.perf_counter(), None
-    async for chunk in app.astream(question.format(next(_numbers))):
+    async for chunk in app.astream(messages):
         first = first or (chunk.text and time.perf_counter() - started)
     return first, time.perf_counter() - started
 
@@ -53,6 +55,12 @@ async def invoked(app, question: str) -> float:
 async def one_user(app) -> dict[str, float]:
     first, last = await streamed(app, REWORDED)
     return {"first token": first, "last token of 150 words, review included": last}
+
+
+async def long_prompt(app) -> dict[str, float]:
+    """The median leaves out a guard's first reply, whose samples still wait for its check."""
+    _, last = await streamed(app, REWORDED, PERSONA)
+    return {"the same from memory, under a long system prompt": last}
 
 
 async def forty_users(app) -> dict[str, float]:
@@ -88,6 +96,7 @@ async def stall(app) -> dict[str, float]:
 # With the guard's options, and the calls that it should add to each request.
 MEASURES = {
     one_user: ({"stream": "amend"}, 4),
+    long_prompt: ({"stream": "amend"}, 5),
     forty_users: ({}, 3),
     forty_streams: ({"stream": "amend"}, 3),
     stall: ({}, 3),

@@ -16,6 +16,7 @@ FIRST_TOKEN, EACH_TOKEN = 0.5, 1 / 50
 CHARACTERS_PER_TOKEN = 4.5
 # Reviews take 10 to 80 tokens.
 REVIEW, REVIEW_TOKENS = '{"kind": "answer", "points": []}', 45
+SOURCE_CHECK = '{"kind": "answer", "from_memory": true, "claims": []}'
 # Model-written. Each sentence has two wordings, which make many replies of about 150 words.
 SENTENCES = [
     (
@@ -71,9 +72,11 @@ def reply_to(prompt: str) -> tuple[str, int]:
     """The text, and how many tokens it counts as. The prompt's first word says which kind."""
     if prompt.startswith("One model gave several replies"):
         return REVIEW, REVIEW_TOKENS
+    if prompt.startswith("Find what the final reply"):
+        return SOURCE_CHECK, REVIEW_TOKENS
     number, turn = re.findall(r"\d+", prompt)[-1], next(_turns)
     if prompt.startswith("Where"):
-        text = ("It is in room {0}.", "In room {0}.")[turn % 2].format(int(number) + 7)
+        text = f"It is in room {int(number) + 7}."
     else:
         turn *= prompt.startswith("Explain")  # otherwise always the same words
         text = " ".join(pair[turn >> at % 3 & 1] for at, pair in enumerate(SENTENCES))
