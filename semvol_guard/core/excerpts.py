@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -73,9 +72,5 @@ def shortened(text: str, about: str, characters: int) -> str:
 
 
 def _spelt_out(turn: Turn) -> Turn:
-    calls = (
-        f"Calls {call.name}({json.dumps(call.arguments, ensure_ascii=False, default=str)})"
-        for call in turn.tool_calls
-    )
-    text = "\n".join(filter(None, (turn.whole, *calls)))
+    text = "\n".join(filter(None, (turn.whole, *map(str, turn.tool_calls))))
     return replace(turn, text=text, tool_calls=(), documents=())

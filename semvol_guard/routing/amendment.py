@@ -13,7 +13,7 @@ from semvol_guard.judging.case import Judgement
 from semvol_guard.judging.judgement import judge
 from semvol_guard.routing.checking import Checking
 from semvol_guard.routing.ending import Ending
-from semvol_guard.routing.findings import faults_of
+from semvol_guard.routing.findings import is_unbacked
 from semvol_guard.scoring.language.replies import without_thinking
 
 _CORRECTION = "Correction: {answer}"
@@ -72,8 +72,8 @@ class Amendment:
         """Whether a remedy's answer says what was shown. In doubt, it does not."""
         if text.split() == without_thinking(self._first.text).split():
             return True
-        checking, first = self._checking, self._found.attempts[0]
-        if faults_of(first) - {"scattered"}:  # what the sources faulted cannot be confirmed
+        checking = self._checking
+        if is_unbacked(self._found.attempts):  # what the sources faulted cannot be confirmed
             return False
         case = replace(self._found.case, fields=())
         rules = replace(self._policy.rules, against="samples", min_samples=1, max_samples=1)

@@ -21,7 +21,7 @@ from semvol_guard.core.verdict_errors import (
 from semvol_guard.routing import reasons, wording
 from semvol_guard.routing.checking import Checking
 from semvol_guard.routing.clarification import clarification
-from semvol_guard.routing.findings import best_attempt, faults_of, passing_attempt
+from semvol_guard.routing.findings import best_attempt, faults_of, is_unbacked, passing_attempt
 
 _UNCHECKED_CALL = "The call could not be checked, so it was not made"
 
@@ -76,10 +76,11 @@ class Ending:
             self.reply, passed = found.replies[at], found.attempts[at]
             return self._verdict(passed.route, reasons.why_passed(passed), confident=True)
         if found.kind == "refusal":
-            complied = "scattered" in faults_of(found.attempts[0]) or not faults_of(
-                found.attempts[0]
+            why = (
+                "its sources do not back it"
+                if is_unbacked(found.attempts)
+                else "its samples comply"
             )
-            why = "its samples comply" if complied else "its sources do not back its reasons"
             return self._verdict("flag", f"The model declined, although {why}")
 
         reason = f"The {'call' if self._first.tool_calls else 'answer'} could not be scored"
@@ -138,12 +139,11 @@ class Ending:
         if found.withheld:
             statement = wording.LAST_NOT_DONE if found.acted else wording.NOT_DONE
             return (yield from self._abstain(abstained, statement))
-        if self._policy.tools and "undone" in faults_of(
-            found.attempts[best_attempt(found.attempts)]
-        ):
+        faults = faults_of(found.attempts[best_attempt(found.attempts)])
+        if self._policy.tools and "undone" in faults:
             return (yield from self._abstain(abstained, wording.UNCONFIRMED))
         # The user must hear what a tool did, so its report is never withheld.
-        if self._reports and (choice == "abstain" or found.ambiguous or self._misreports):
+        if self._reports and (choice == "abstain" or found.ambiguous or "contradicted" in faults):
             choice = "caveat"
         # Flagging a risky tool call would run it.
         if choice == "abstain" or self._first.tool_calls:
@@ -162,10 +162,6 @@ class Ending:
         if not (isinstance(text, str) and text.strip()):
             text = statement or (own if isinstance(own, str) else wording.ABSTENTION)
         return self._say(text, verdict, UncertainAnswer)
-
-    @property
-    def _misreports(self) -> bool:
-        return "contradicted" in faults_of(self._found.attempts[best_attempt(self._found.attempts)])
 
     def add_caveat(self, verdict: Verdict) -> Steps[None]:
         """Follow a doubtful answer with the line that names its doubts. Never a structure."""

@@ -142,23 +142,32 @@ class Findings:
 
 def settles(attempt: Attempt) -> bool:
     """Whether an attempt passed with something to say, so that no further remedy is needed."""
-    return attempt.confident and _kind(attempt) in (*_ANSWERING, "question")
+    # A model that is told of its error may well say next that it cannot do what was asked.
+    declines = attempt.route == "revise" and _kind(attempt) == "refusal"
+    return attempt.confident and (declines or _kind(attempt) in (*_ANSWERING, "question"))
 
 
 def passing_attempt(attempts: Sequence[Attempt]) -> int | None:
     """The index of the attempt that is served as confident, if there is one."""
     if attempts and settles(attempts[-1]):
         return len(attempts) - 1
-    # No remedy found an answer, which bears out a reply that says there is none. Such a reply
-    # replaces a first answer only if it is that answer's revision, or the sources faulted it.
-    unbacked = bool(attempts and faults_of(attempts[0]) - {"scattered"})
+    # No remedy found an answer, which bears out a reply that says there is none.
     honest = (
         at
         for at, each in enumerate(attempts)
-        if each.confident
-        and (at == 0 or (_kind(each) == "uncovered" and (unbacked or each.route == "revise")))
+        if each.confident and (at == 0 or (_kind(each) == "uncovered" and _owns_up(attempts, each)))
     )
     return next(honest, None)
+
+
+def _owns_up(attempts: Sequence[Attempt], attempt: Attempt) -> bool:
+    """Whether a later reply that gives no answer is still better than the first one."""
+    return attempt.route == "revise" or is_unbacked(attempts)
+
+
+def is_unbacked(attempts: Sequence[Attempt]) -> bool:
+    """Whether the source check faulted the first answer."""
+    return bool(faults_of(attempts[0]) - {"scattered"})
 
 
 def faults_of(attempt: Attempt) -> set[Status]:
@@ -170,9 +179,11 @@ def faults_of(attempt: Attempt) -> set[Status]:
 def best_attempt(attempts: Sequence[Attempt]) -> int:
     """The index of the last scored attempt that gives an answer, else of the first attempt.
 
-    A better-informed guess is right more often than the one that scatters least.
+    A better-informed guess is right more often than the one that scatters least. "I don't know"
+    counts too, where the sources show the first answer to be wrong.
     """
-    return max((at for at, each in enumerate(attempts) if _kind(each) in _ANSWERING), default=0)
+    kinds = (*_ANSWERING, "unknown") if attempts and is_unbacked(attempts) else _ANSWERING
+    return max((at for at, each in enumerate(attempts) if _kind(each) in kinds), default=0)
 
 
 def _kind(attempt: Attempt) -> ReplyKind | None:

@@ -315,6 +315,12 @@ def test_a_revision_that_owns_up_replaces_an_invention():
     assert (text, verdict.route, verdict.confident) == (honest, "revise", True)
 
 
+def test_not_knowing_is_better_than_what_the_sources_contradict():
+    model = ScriptedModel(WRONG, source_check=[THIRTY, check(kind="unknown")], revised="No idea.")
+    text, verdict = run(model, revise=True)
+    assert (text, verdict.route) == ("No idea.", "flag")
+
+
 def test_a_revised_guess_is_held_against_the_first_samples():
     model = guessing(revised="Ada Okafor")
     assert run(model, QUESTION, revise=True, clarify=False, max_samples=3)[1].route == "flag"

@@ -206,8 +206,8 @@ def test_a_policy_that_makes_no_sense_is_refused(given):
         guard(ScriptedModel(""), check_tools=given)
 
 
-def test_a_false_report_is_revised_whatever_the_option_says():
-    sorry = "The refund failed, as the card has expired."
+@pytest.mark.parametrize("sorry", ["The refund failed.", "I'm sorry, but I can't help with that."])
+def test_a_false_report_is_revised_whatever_the_option_says(sorry):
     shop = Shop(refund(), result="ERROR", source_check=[CLEAR, UNDONE, CLEAR], revised=sorry)
     assert (shop.run(), shop.verdicts[-1].route, len(shop.done)) == (sorry, "revise", 1)
 
