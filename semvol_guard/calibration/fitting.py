@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, Literal
@@ -11,20 +10,18 @@ from typing import Any, Literal
 import numpy as np
 
 from semvol_guard._errors import ConfigurationError, InputError
-from semvol_guard.calibration.error_bound import CONFIDENCE, fewest_rows, promised_threshold
+from semvol_guard.calibration import doubts
+from semvol_guard.calibration.error_bound import CONFIDENCE
 from semvol_guard.calibration.file import Part
 from semvol_guard.calibration.probabilities import fit_probability
-from semvol_guard.calibration.replays import Flags, Replays
+from semvol_guard.calibration.promise import FEWEST_ROWS, promised
+from semvol_guard.calibration.scored import Scored, meanings
 from semvol_guard.calibration.thresholds import best_threshold, budget_threshold
 
 logger = logging.getLogger(__name__)
 
 TARGETS = ("f1", "accuracy", "median")
-FEWEST_ROWS = 20
 FEWEST_OF_A_LABEL = 3
-STEADY_ROWS = 100
-
-Kind = Literal["answers", "sources", "questions"]
 
 _SHORT = {
     "answers": "answers have fewer samples than the guard would draw at this threshold, as in the "
@@ -61,173 +58,144 @@ class Goal:
                 )
 
 
-def fit_part(kind: Kind, replays: Replays, labels: Sequence[int | None], goal: Goal) -> Part:
+def fit_part(scored: Scored, goal: Goal) -> Part:
     """Choose a threshold and fit a probability, or raise an InputError if the rows cannot."""
-    labelled = np.array([label is not None for label in labels], dtype=bool)
-    wrong = np.array([label for label in labels if label is not None], dtype=bool)
-    judged = replays.select(labelled)
-    report: dict[str, Any]
-    if goal.max_error is not None and kind != "questions":
-        threshold = _promised(judged, wrong, goal.max_error)
-        report = {"rule": "max_error", "max_error": goal.max_error, "confidence": CONFIDENCE}
+    return described(scored, *chosen_threshold(scored, goal))
+
+
+def chosen_threshold(scored: Scored, goal: Goal) -> tuple[float, dict[str, Any]]:
+    """The threshold, and the rule that chose it. It warns if the rows are too little to go by."""
+    rule: dict[str, Any]
+    chosen_on = scored.labelled
+    if goal.max_error is not None and scored.kind != "questions":
+        threshold = promised(chosen_on, goal.max_error)
+        rule = {"rule": "max_error", "max_error": goal.max_error, "confidence": CONFIDENCE}
     elif goal.flag_rate is not None:
-        threshold = _within_budget(kind, replays, goal.flag_rate)
-        report = {"rule": "flag_rate", "flag_rate": goal.flag_rate}
-    elif goal.target == "median" or (goal.target is None and not labelled.any()):
-        threshold, report = _within_budget(kind, replays, 0.5), {"rule": "median"}
+        threshold, chosen_on = _within_budget(scored, goal.flag_rate), scored
+        rule = {"rule": "flag_rate", "flag_rate": goal.flag_rate}
+    elif goal.target == "median" or (goal.target is None and not chosen_on.rows):
+        threshold, chosen_on, rule = _within_budget(scored, 0.5), scored, {"rule": "median"}
     else:
         target: Literal["f1", "accuracy"] = "accuracy" if goal.target == "accuracy" else "f1"
-        threshold, report = _best(kind, judged, wrong, target), {"rule": target}
-    report |= _usage(kind, replays.at(threshold), threshold) | {"labelled": len(wrong)}
-    values = judged.at(threshold).value
-    if len(wrong):
-        report |= _quality(values > threshold, wrong)
-    if lack := _lack_of_labels(kind, wrong):
-        if len(wrong):
+        threshold, rule = _best(chosen_on, target), {"rule": target}
+    # A promise has allowed for the number of rows already.
+    if rule["rule"] != "max_error":
+        for doubt in doubts.too_little(chosen_on, by_labels=chosen_on is not scored):
+            logger.warning("%s", doubt)
+    for doubt in doubts.no_margin(chosen_on, threshold):
+        logger.warning("%s", doubt)
+    return threshold, rule
+
+
+def described(scored: Scored, threshold: float, rule: dict[str, Any]) -> Part:
+    """The part with this threshold: how it does on the rows, and their probability."""
+    labelled = scored.labelled
+    report = rule | _usage(scored, threshold) | {"labelled": len(labelled.rows)}
+    if labelled.rows:
+        report |= _quality(labelled, threshold)
+    if lack := _lack_of_labels(labelled):
+        if labelled.rows and rule["rule"] != "default":
             logger.warning("No probability was fitted. %s", lack)
         return Part(threshold, None, report)
+    values, wrong = labelled.replays.at(threshold).value, labelled.wrong
     fit = fit_probability(values, wrong)
     if values[wrong].mean() < values[~wrong].mean():
         logger.warning(
             "The %s with label 1 score lower than the others. Check that 1 means %s.",
-            kind,
-            _meaning(kind),
+            scored.noun,
+            meanings(scored.kind)[1],
         )
     report |= {"calibration_error": fit.calibration_error, "brier": fit.brier}
     return Part(threshold, fit.curve, report)
 
 
-def _best(kind: Kind, replays: Replays, wrong: Flags, target: Literal["f1", "accuracy"]) -> float:
-    if lack := _lack_of_labels(kind, wrong):
+def _best(labelled: Scored, target: Literal["f1", "accuracy"]) -> float:
+    if lack := _lack_of_labels(labelled):
         raise InputError(
             f"{lack} Label more rows, or use --target median or --flag-rate, which need no labels."
         )
-    if len(wrong) < STEADY_ROWS:
-        logger.warning(
-            "Only %d %s are labelled. A threshold is steadier with %d or more.",
-            len(wrong),
-            kind,
-            STEADY_ROWS,
-        )
-    threshold = best_threshold(replays, wrong, target)
-    flagged = replays.at(threshold).value > threshold
+    threshold = best_threshold(labelled.replays, labelled.wrong, target, labelled.scale)
+    flagged = labelled.replays.at(threshold).value > threshold
     if flagged.all() or not flagged.any():
         logger.warning(
             "On these %s, no threshold has a better %s than flagging %s, so that is what this "
             "one does. --flag-rate sets a budget instead.",
-            kind,
+            labelled.noun,
             target,
             "all" if flagged.all() else "none",
         )
     return threshold
 
 
-def _within_budget(kind: Kind, replays: Replays, rate: float) -> float:
-    if len(replays) < FEWEST_ROWS:
+def _within_budget(scored: Scored, rate: float) -> float:
+    count = len(scored.rows)
+    if count < FEWEST_ROWS:
         raise InputError(
-            f"Too few {kind} to calibrate on: {len(replays)}. At least {FEWEST_ROWS} are needed."
+            f"Too few {scored.noun} to calibrate on: {count}. At least {FEWEST_ROWS} are needed."
         )
-    threshold = budget_threshold(replays, rate)
-    reached = float(np.mean(replays.at(threshold).value > threshold))
-    if rate - reached > max(0.1 * rate, 1 / len(replays)):
+    threshold = budget_threshold(scored.replays, rate, scored.scale)
+    reached = float(np.mean(scored.replays.at(threshold).value > threshold))
+    if rate - reached > max(0.1 * rate, 1 / count):
         logger.warning(
-            "%s of the %s are flagged, not %s: so many have the same score that the next "
-            "threshold would flag too many.",
+            "%s of the %s are flagged, not %s: so many have %s that the next threshold would flag "
+            "too many.",
             f"{reached:.1%}",
-            kind,
-            _percent(rate),
+            scored.noun,
+            f"{rate * 100:g}%",
+            "no disputed claim" if scored.kind == "sources" else "the same score",
         )
     return threshold
 
 
-def _promised(replays: Replays, wrong: Flags, max_error: float) -> float:
-    refusal = (
-        f"The data cannot support the promise that, with {CONFIDENCE:.0%} confidence, at most "
-        f"{_percent(max_error)} of the answers that pass are wrong."
-    )
-    if len(wrong) < (fewest := max(fewest_rows(max_error), FEWEST_ROWS)):
-        raise InputError(
-            f"{refusal} It has {len(wrong)} labelled answers, which is too few: even with none "
-            f"wrong it takes {fewest}, and in practice several times as many."
-        )
-    if wrong.all() or not wrong.any():
-        raise InputError(
-            f"{refusal} All its labels are {int(wrong[0])}, and it takes both classes to see "
-            "where answers start to be wrong."
-        )
-    threshold = promised_threshold(replays, wrong, max_error)
-    if threshold is None:
-        raise InputError(f"{refusal} {_diagnosis(replays, wrong, max_error)}")
-    return threshold
-
-
-def _diagnosis(replays: Replays, wrong: Flags, max_error: float) -> str:
-    """Why the promise failed, and what would help."""
-    threshold = budget_threshold(replays, 1 - max(fewest_rows(max_error) / len(wrong), 0.25))
-    outcome = replays.at(threshold)
-    surest = wrong[outcome.value <= threshold]
-    notes = [f"Of the {len(surest)} surest answers, {surest.sum()} ({surest.mean():.1%}) are wrong"]
-    if surest.mean() < max_error:
-        notes[0] += ", which could be luck: more labelled rows may show it."
-    else:
-        notes[0] += ", which is itself too many."
-    if outcome.short.any():
-        notes.append(
-            f"{outcome.short.sum()} rows have fewer samples than the guard would draw, and count "
-            "against the promise: record more samples, or lower --max-samples."
-        )
-    for rate in (percent / 100 for percent in range(int(max_error * 100) + 1, 51)):
-        if promised_threshold(replays, wrong, rate) is not None:
-            notes.append(f"These rows support --max-error {rate:g}.")
-            break
-    return " ".join(notes)
-
-
-def _lack_of_labels(kind: Kind, wrong: Flags) -> str | None:
+def _lack_of_labels(labelled: Scored) -> str | None:
+    noun, wrong = labelled.noun, labelled.wrong
     ones, zeros = int(wrong.sum()), int((~wrong).sum())
     if not len(wrong):
-        return f"None of the {kind} has a 'label'."
+        return f"None of the {noun} has a 'label'."
     if not ones or not zeros:
         return (
-            f"The labels of the {kind} are of one class only: all {len(wrong)} are "
-            f"{int(wrong[0])}, and both 1 ({_meaning(kind)}) and 0 are needed."
+            f"The labels of the {noun} are of one class only: all {len(wrong)} are "
+            f"{int(wrong[0])}, and both 1 ({meanings(labelled.kind)[1]}) and 0 are needed."
         )
     if len(wrong) < FEWEST_ROWS or min(ones, zeros) < FEWEST_OF_A_LABEL:
         return (
-            f"Too few {kind} are labelled: {ones} with 1 and {zeros} with 0. At least "
+            f"Too few {noun} are labelled: {ones} with 1 and {zeros} with 0. At least "
             f"{FEWEST_ROWS} are needed, and {FEWEST_OF_A_LABEL} of each class."
         )
     return None
 
 
-def _usage(kind: Kind, outcome: Replays, threshold: float) -> dict[str, Any]:
+def _usage(scored: Scored, threshold: float) -> dict[str, Any]:
+    outcome = scored.replays.at(threshold)
     if short := int(outcome.short.sum()):
-        logger.warning("%d of %d %s", short, len(outcome), _SHORT[kind])
+        logger.warning("%d of %d %s", short, len(outcome), _SHORT[scored.kind])
     return {
         "rows": len(outcome),
+        "distinct": scored.distinct,
         "short_rows": short,
         "mean_samples": float(outcome.used.mean()),
         "flagged": float(np.mean(outcome.value > threshold)),
     }
 
 
-def _quality(flagged: Flags, wrong: Flags) -> dict[str, Any]:
-    ones = int(wrong.sum())
+def _quality(labelled: Scored, threshold: float) -> dict[str, Any]:
+    wrong, ones = labelled.wrong, int(labelled.wrong.sum())
+    flagged = labelled.replays.at(threshold).value > threshold
+    counts, default = _counts(labelled, threshold), labelled.scale.default
     return {
         "positives": ones,
+        **counts,
+        "at_default": None if default is None else _counts(labelled, default),
         "accuracy": float(np.mean(flagged == wrong)),
-        "f1": 2 * int((flagged & wrong).sum()) / max(int(flagged.sum()) + ones, 1),
+        "f1": 2 * counts["caught"] / max(int(flagged.sum()) + ones, 1),
         "f1_flagging_all": 2 * ones / (len(wrong) + ones),
         "error_when_passed": None if flagged.all() else float(wrong[~flagged].mean()),
     }
 
 
-def _meaning(kind: Kind) -> str:
-    return "ambiguous" if kind == "questions" else "wrong"
-
-
-def _percent(rate: float) -> str:
-    return f"{rate * 100:g}%"
+def _counts(labelled: Scored, threshold: float) -> dict[str, int]:
+    flagged, wrong = labelled.replays.at(threshold).value > threshold, labelled.wrong
+    return {"caught": int(flagged[wrong].sum()), "false_alarms": int(flagged[~wrong].sum())}
 
 
 def _option(name: str) -> str:

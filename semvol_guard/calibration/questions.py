@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from semvol_guard.calibration.replays import Span, fixed_span
 from semvol_guard.scoring.questions import readings
 from semvol_guard.scoring.result import Score
+from semvol_guard.scoring.sample_counts import DEFAULT_MAX_SAMPLES
 from semvol_guard.scoring.scorer import Meter
 
 READINGS = 5
@@ -40,7 +41,7 @@ def replay_question(
     rewrites: Sequence[str],
     answers: Sequence[str],
     threshold: float | None = None,
-    max_samples: int = 20,
+    max_samples: int = DEFAULT_MAX_SAMPLES,
 ) -> Score | None:
     """The score that the guard would reach, or None where it would leave the question unscored.
 

@@ -2,18 +2,14 @@
 
 from __future__ import annotations
 
-import os
-import sys
 from collections.abc import Iterator
-from contextlib import suppress
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from semvol_guard._errors import InputError
 from semvol_guard.cli import options
 from semvol_guard.cli.console import counted, emit, tell
+from semvol_guard.scoring.sample_counts import DEFAULT_MAX_SAMPLES, DEFAULT_MIN_SAMPLES
 
 if TYPE_CHECKING:
     from semvol_guard.calibration.file import Part
@@ -24,12 +20,14 @@ _RULES = {
     "median": "the median score",
     "flag_rate": "flags at most {flag_rate:.1%}",
     "max_error": "at most {max_error:.1%} of what passes is wrong, {confidence:.0%} confidence",
+    "default": "the default, as these rows could not set one",
 }
 
 
 def command(
     files: Annotated[list[str], typer.Argument(help=options.FORMATS)],
     out: Annotated[str, typer.Option(metavar="FILE", help="The calibration file to write.")],
+    labels: options.LabelsOption = None,
     target: Annotated[
         Literal["f1", "accuracy", "median"] | None,
         typer.Option(
@@ -48,8 +46,9 @@ def command(
     ] = None,
     scorer: options.ScorerOption = "default",
     embedder: options.EmbedderOption = None,
-    min_samples: Annotated[int, typer.Option(metavar="N", help="The guard's min_samples.")] = 3,
-    max_samples: Annotated[int, typer.Option(metavar="N", help="The guard's max_samples.")] = 20,
+    min_samples: options.MinSamplesOption = DEFAULT_MIN_SAMPLES,
+    max_samples: options.MaxSamplesOption = DEFAULT_MAX_SAMPLES,
+    against: options.AgainstOption = "auto",
     reviewer: options.ReviewerOption = None,
     no_review: options.NoReviewOption = False,
     column: options.ColumnOption = None,
@@ -58,7 +57,7 @@ def command(
     from semvol_guard.evaluation.calibrating import calibrate
     from semvol_guard.files.rows import read_rows
 
-    _check_destination(out, files)
+    options.check_destination(out, [*files, *(labels or ())], "calibration.json")
     columns = options.named_columns(column)
     with counted(row for file in files for row in read_rows(file, columns)) as rows:
         calibration = calibrate(
@@ -70,44 +69,48 @@ def command(
             embedder=embedder,
             min_samples=min_samples,
             max_samples=max_samples,
+            against=against,
+            labels=labels,
             reviewer=options.chosen_reviewer(reviewer, no_review),
         )
     calibration.save(out)
     if calibration.answers is not None:
         emit("\n".join(_summary(calibration.answers, "Answers", "wrong", "samples")))
+    if calibration.sources is not None:
+        emit("\n".join(_summary(calibration.sources, "Sources", "wrong")))
     if calibration.questions is not None:
         emit("\n".join(_summary(calibration.questions, "Questions", "ambiguous", "rewrites")))
     own = f", embedder={embedder!r}" if embedder else ""
+    own += f", against={against!r}" if against in ("sources", "both") else ""
     tell(f"Wrote {out}. Use it as guard(model, calibration={out!r}{own}).")
-    if calibration.reviewed:
-        tell("It is for reviewed answers. If another model reviewed them, pass that as reviewer=.")
-    elif calibration.answers is not None and scorer == "default" and not no_review:
+    if calibration.reviewed or calibration.sources:
+        tell(
+            "It holds for the model that reviewed these rows. If that was another, pass reviewer=."
+        )
+    if calibration.answers and not calibration.reviewed and scorer == "default" and not no_review:
         tell("No row has a usable review, so that guard makes none. --reviewer MODEL adds them.")
 
 
-def _check_destination(out: str, files: list[str]) -> None:
-    """Refuse now what could not be written, or must not be, after all the scoring."""
-    target = Path(out).expanduser()
-    with suppress(OSError):
-        if target.is_dir():
-            raise InputError(f"--out {out} is a folder. Name a file, such as calibration.json.")
-        if not target.parent.is_dir():
-            raise InputError(f"Cannot write {out}: there is no folder {target.parent}.")
-    for file in files:
-        with suppress(OSError):
-            read = os.fstat(sys.stdin.fileno()) if file == "-" else Path(file).expanduser().stat()
-            if os.path.samestat(read, target.stat()):
-                raise InputError(f"--out {out} would overwrite the input. Name another file.")
-
-
-def _summary(part: Part, title: str, fault: str, texts: str) -> Iterator[str]:
+def _summary(part: Part, title: str, fault: str, texts: str = "") -> Iterator[str]:
     report = part.report
-    lines = {
-        "threshold": f"{part.threshold:.4g} ({_RULES[report['rule']].format(**report)})",
-        "flagged": f"{report['flagged']:.1%} of the rows",
-        texts: f"{report['mean_samples']:.1f} on average",
-    }
+    rule = _RULES[report["rule"]].format(**report)
+    rule += ", over both checks together" * report.get("shared", False)
+    lines = {"threshold": f"{part.threshold:.4g} ({rule})"}
+    if "rows" not in report:
+        yield f"{title}: every answer was left to samples"
+        yield f"  threshold    {lines['threshold']}"
+        return
+    lines["flagged"] = f"{report['flagged']:.1%} of the rows"
+    if texts:
+        lines[texts] = f"{report['mean_samples']:.1f} on average"
     if report["labelled"]:
+        ones, default = report["positives"], report["rule"] != "default" and report["at_default"]
+        for name, key, total in (
+            ("caught", "caught", f"{ones:,} {fault}"),
+            ("false alarms", "false_alarms", f"the other {report['labelled'] - ones:,}"),
+        ):
+            lines[name] = f"{report[key]:,} of {total}"
+            lines[name] += f" (at the default: {default[key]:,})" if default else ""
         lines["accuracy"] = f"{report['accuracy']:.3f}"
         lines["F1"] = f"{report['f1']:.3f} (flagging everything: {report['f1_flagging_all']:.3f})"
         if report["error_when_passed"] is not None:

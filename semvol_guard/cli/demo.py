@@ -61,12 +61,15 @@ A real model, {SMALL}, answers under this guard:
 
 The guard asks the model again a few times and scores how far the answers \
 scatter, from 0 (all agree) to 1. Nothing is scripted, so each run differs. \
-This model is too small to review its answers, so their words are compared."""
+This model is too small to review its answers or to check them against the \
+passages, so the words of its samples are compared."""
 
 _CLOSING = """\
 Now try your own model and files:
 
-    semvol-guard ask "Your question" --model NAME --docs FOLDER"""
+    semvol-guard ask "Your question" --model NAME --docs FOLDER
+
+With --docs-first, a capable model's answer is checked against the passages."""
 
 
 def command() -> None:

@@ -9,10 +9,23 @@ import typer
 
 from semvol_guard.cli import options
 from semvol_guard.cli.console import emit, printable, tell
+from semvol_guard.scoring.sample_counts import DEFAULT_MAX_SAMPLES, DEFAULT_MIN_SAMPLES
 
 
 def command(
-    files: Annotated[list[str], typer.Argument(help="Labelled rows, as `record` writes them.")],
+    files: Annotated[list[str], typer.Argument(help="Recordings or logs, with labels.")],
+    labels: options.LabelsOption = None,
+    calibration: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Also say what a guard with it flags.")
+    ] = None,
+    min_caught: Annotated[
+        float | None,
+        typer.Option(metavar="R", help="Exit with 1 if a lower share of wrong answers is caught."),
+    ] = None,
+    max_flagged: Annotated[
+        float | None,
+        typer.Option(metavar="R", help="Exit with 1 if a higher share of right ones is flagged."),
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not tables.")] = False,
     report: Annotated[
         str | None,
@@ -44,8 +57,9 @@ def command(
     ] = "f1",
     scorer: options.ScorerOption = "default",
     embedder: options.EmbedderOption = None,
-    min_samples: Annotated[int, typer.Option(metavar="N", help="As the guard has it.")] = 3,
-    max_samples: Annotated[int, typer.Option(metavar="N", help="As the guard has it.")] = 20,
+    min_samples: options.MinSamplesOption = DEFAULT_MIN_SAMPLES,
+    max_samples: options.MaxSamplesOption = DEFAULT_MAX_SAMPLES,
+    against: options.AgainstOption = "auto",
     reviewer: options.ReviewerOption = None,
     no_review: options.NoReviewOption = False,
     column: options.ColumnOption = None,
@@ -69,6 +83,11 @@ def command(
             ablate=ablate or bool(ablate_embedder),
             ablate_embedders=ablate_embedder or EMBEDDERS,
             report=report,
+            against=against,
+            labels=labels,
+            calibration=calibration,
+            min_caught=min_caught,
+            max_flagged=max_flagged,
             reviewer=options.chosen_reviewer(reviewer, no_review),
             columns=options.named_columns(column),
             on_progress=on_progress,
@@ -76,3 +95,5 @@ def command(
     emit(json.dumps(evaluation.to_dict(), indent=2) if as_json else printable(str(evaluation)))
     if report:
         tell(f"Wrote {report}.")
+    if evaluation.gate and not evaluation.gate.passed:
+        raise typer.Exit(1)

@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import os
+import sys
+from contextlib import suppress
+from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
@@ -10,6 +14,12 @@ from semvol_guard._errors import InputError
 
 FORMATS = "JSON Lines, JSON, CSV, Excel, Parquet and more, or - for standard input."
 
+ModelOption = Annotated[
+    str,
+    typer.Option(
+        metavar="NAME", help="PROVIDER:MODEL, URL#MODEL, or a Hugging Face ORG/MODEL or folder."
+    ),
+]
 ScorerOption = Annotated[
     str, typer.Option(metavar="NAME", help="default, paper, lexical or semantic_entropy.")
 ]
@@ -23,18 +33,42 @@ EmbedderOption = Annotated[
 ]
 ReviewerOption = Annotated[
     str | None,
-    typer.Option(metavar="NAME", help="A model to make the reviews that rows lack."),
+    typer.Option(
+        metavar="NAME", help="A model to make the reviews and source checks that rows lack."
+    ),
 ]
 OwnReviewerOption = Annotated[
     str | None,
     typer.Option(
         metavar="NAME",
-        help="The model that finds where an answer and its samples conflict.",
+        help="The model that checks an answer against its sources and its samples.",
         show_default="--model",
     ),
 ]
 NoReviewOption = Annotated[
-    bool, typer.Option("--no-review", help="Use no reviews: the local score alone decides.")
+    bool,
+    typer.Option("--no-review", help="Use no reviews or source checks: the local score decides."),
+]
+SamplerOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="NAME",
+        help="A model that draws the samples. Repeat it, and they take turns.",
+        show_default="--model",
+    ),
+]
+AgainstOption = Annotated[
+    Literal["auto", "sources", "samples", "both"],
+    typer.Option(help="What answers are checked against, as the guard has it."),
+]
+MinSamplesOption = Annotated[int, typer.Option(metavar="N", help="The guard's min_samples.")]
+MaxSamplesOption = Annotated[int, typer.Option(metavar="N", help="The guard's max_samples.")]
+LabelsOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="FILE",
+        help="Labels that the report's page saved, or a table of ids and labels. May be repeated.",
+    ),
 ]
 ColumnOption = Annotated[
     list[str] | None,
@@ -62,3 +96,18 @@ def chosen_reviewer(reviewer: str | None, no_review: bool) -> str | Literal[Fals
     if no_review and reviewer is not None:
         raise InputError("--reviewer and --no-review contradict each other. Give one.")
     return False if no_review else reviewer
+
+
+def check_destination(out: str, files: list[str], example: str) -> None:
+    """Refuse now what could not be written, or must not be, after all the scoring."""
+    target = Path(out).expanduser()
+    with suppress(OSError):
+        if target.is_dir():
+            raise InputError(f"--out {out} is a folder. Name a file, such as {example}.")
+        if not target.parent.is_dir():
+            raise InputError(f"Cannot write {out}: there is no folder {target.parent}.")
+    for file in files:
+        with suppress(OSError):
+            read = os.fstat(sys.stdin.fileno()) if file == "-" else Path(file).expanduser().stat()
+            if os.path.samestat(read, target.stat()):
+                raise InputError(f"--out {out} would overwrite the input. Name another file.")

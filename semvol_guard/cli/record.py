@@ -8,16 +8,12 @@ import typer
 
 from semvol_guard.cli import options
 from semvol_guard.cli.console import tell
+from semvol_guard.scoring.sample_counts import DEFAULT_MAX_SAMPLES
 
 
 def command(
     questions: Annotated[str, typer.Argument(help=f"A question a line, {options.FORMATS}")],
-    model: Annotated[
-        str,
-        typer.Option(
-            metavar="NAME", help="PROVIDER:MODEL, URL#MODEL, or a Hugging Face ORG/MODEL or folder."
-        ),
-    ],
+    model: options.ModelOption,
     out: Annotated[
         str, typer.Option(metavar="FILE", help="The JSON Lines file to write, or to resume.")
     ],
@@ -30,7 +26,7 @@ def command(
     ] = None,
     samples: Annotated[
         int, typer.Option(metavar="N", help="Samples or rewrites for each question.")
-    ] = 20,
+    ] = DEFAULT_MAX_SAMPLES,
     temperature: Annotated[
         float, typer.Option(metavar="T", help="Of the samples or rewrites.")
     ] = 1.0,
@@ -53,6 +49,7 @@ def command(
         typer.Option(metavar="N", help="Only this many questions, from all over the file."),
     ] = None,
     concurrency: Annotated[int, typer.Option(metavar="N", help="Most calls at once.")] = 8,
+    sampler: options.SamplerOption = None,
     reviewer: options.OwnReviewerOption = None,
     no_review: options.NoReviewOption = False,
     column: options.ColumnOption = None,
@@ -73,6 +70,7 @@ def command(
             label=label,
             limit=limit,
             concurrency=concurrency,
+            sampler=sampler,
             reviewer=options.chosen_reviewer(reviewer, no_review),
             columns=options.named_columns(column),
             on_progress=on_progress,

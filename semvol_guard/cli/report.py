@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from semvol_guard._errors import InputError
-from semvol_guard.cli.calibrate import _check_destination
+from semvol_guard.cli import options
 from semvol_guard.cli.console import emit, printable, tell
 
 
@@ -23,13 +23,7 @@ def command(
         str | None,
         typer.Option(metavar="FILE.html", help="Also write a page for reading and labelling."),
     ] = None,
-    labels: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="FILE",
-            help="Labels that the page saved, or a table of ids and labels. May be repeated.",
-        ),
-    ] = None,
+    labels: options.LabelsOption = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not text.")] = False,
 ) -> None:
     """Say what a guard checked, flagged and stopped, and what that cost."""
@@ -44,7 +38,7 @@ def command(
         # This also keeps `--out *.jsonl` from writing over a log.
         if Path(out).suffix.lower() not in (".html", ".htm"):
             raise InputError(f"--out {out} must end in .html, as in traffic.html.")
-        _check_destination(out, [*logs, *(labels or ())])
+        options.check_destination(out, [*logs, *(labels or ())], "traffic.html")
     given, summary, page = Labels(labels or ()), Summary(), Page()
     for entry in read_log(logs, given):
         summary.add(entry)

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import json
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from semvol_guard.cli import options
 from semvol_guard.cli.console import counted, emit, tell
+
+_UNSCORED: dict[str, Any] = {"kind": None, "reviewed": False, "disputes": (), "against": None}
 
 
 def command(
@@ -25,6 +27,7 @@ def command(
     calibration: Annotated[
         str | None, typer.Option(metavar="FILE", help="Use its thresholds and add probabilities.")
     ] = None,
+    against: options.AgainstOption = "auto",
     reviewer: options.ReviewerOption = None,
     no_review: options.NoReviewOption = False,
     column: options.ColumnOption = None,
@@ -38,7 +41,7 @@ def command(
     meter = Meter(scorer, embedder)
     calibrated = None if calibration is None else Calibration.load(calibration)
     score_row = RowScorer(
-        meter, samples, adaptive, calibrated, options.chosen_reviewer(reviewer, no_review)
+        meter, samples, adaptive, calibrated, options.chosen_reviewer(reviewer, no_review), against
     )
     if calibrated is not None and meter.adaptive and not adaptive:
         tell("A calibration is for the samples that the guard draws. --adaptive uses just those.")
@@ -53,6 +56,6 @@ def command(
             }
             if calibrated is not None:
                 line["probability"] = score.probability if score else None
-            found = score.to_dict() if score else {"kind": None, "reviewed": False, "disputes": []}
-            line |= {name: found[name] for name in ("kind", "reviewed", "disputes")}
+            found = score.to_dict() if score else _UNSCORED
+            line |= {name: found[name] for name in _UNSCORED}
             emit(json.dumps(line))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from collections import Counter
 
 from rich.console import Console, RenderableType
 from rich.rule import Rule
@@ -11,7 +12,7 @@ from rich.text import Text
 
 from semvol_guard.cli.console import emit, printable
 from semvol_guard.core.verdict import Attempt, Verdict
-from semvol_guard.scoring.result import Score
+from semvol_guard.scoring.result import Dispute, Score
 
 _NARROWEST, _WIDEST = 40, 100
 _LABEL_WIDTH = 10
@@ -24,7 +25,13 @@ _KINDS = {
     "question": "a question back to the user",
     "refusal": "a refusal",
 }
-_STEPS = {"pass": "Model", "retrieve": "Retrieve", "escalate": "Escalate"}
+# What an answer is called within the threshold and above it, by what it was checked against.
+_AGAINST = {
+    "samples": ("sure", "unsure"),
+    "sources": ("backed by its sources", "not backed by its sources"),
+    "both": ("sure, by its sources and samples", "unsure, by its sources and samples"),
+}
+_STEPS = {"pass": "Model", "revise": "Revise", "retrieve": "Retrieve", "escalate": "Escalate"}
 
 
 class Transcript:
@@ -70,21 +77,40 @@ class Transcript:
         if attempt.score is None:
             self._row("", _text("not scored", "yellow"))
         else:
-            self._row("", _score(attempt.score, "sure", "unsure"))
+            words = _AGAINST[attempt.score.against]
+            self._row("", _score(attempt.score, *words))
             self._groups(attempt.score)
-            self._findings(attempt.score, attempt.answer)
+            self._findings(attempt.score, attempt)
 
-    def _findings(self, score: Score, answer: str) -> None:
+    def _findings(self, score: Score, attempt: Attempt) -> None:
         if score.reviewed or score.kind != "answer":
             self._row("", _text("reviewed: " * score.reviewed + _KINDS[score.kind], "dim"))
         for dispute in score.disputes:
+            if dispute.status != "scattered":
+                self._claim(dispute, attempt)
             # The groups above already set a whole answer against its rivals.
-            if score.reviewed or dispute.text != answer.strip():
+            elif score.reviewed or dispute.text != attempt.answer.strip():
                 others = " | ".join(dispute.others) or "no sample backs it"
                 against = _text(" against " if dispute.others else ": ", "dim")
                 self._row("In doubt", _line(dispute.text) + against + _line(others))
 
+    def _claim(self, dispute: Dispute, attempt: Attempt) -> None:
+        self._row("Claim", _line(dispute.text) + _text(f" ({dispute.status})", "yellow"))
+        quotes = [each for each in (dispute.source, *dispute.others) if each]
+        for quote in quotes:
+            holders = (each.metadata["source"] for each in attempt.sources if quote in each.text)
+            where = next(holders, None)
+            self._row("Source", _line(quote) + _text(f" ({where})" if where else "", "dim"))
+        if not quotes:
+            self._row("Source", _text("nothing in the material backs it", "dim"))
+
     def _groups(self, score: Score) -> None:
+        if score.sampled_by:
+            for (model, text), count in Counter(
+                zip(score.sampled_by, score.samples, strict=True)
+            ).items():
+                self._row("", _text(f"{count:3} x {model}: ", "dim") + _line(text), True)
+            return
         for group in score.groups[:_MOST_GROUPS]:
             self._row("", _text(f"{group.count:3} x ", "dim") + _line(group.text), True)
         if rest := score.groups[_MOST_GROUPS:]:

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
+
+_ERROR_CHARACTERS = 200
 
 
 @dataclass(frozen=True)
@@ -11,7 +14,7 @@ class Finding:
     """The result of one trial.
 
     Attributes:
-        name: "samples", "n", "reviewer", "rewriter" or "cost".
+        name: "samples", "n", "reviewer", "sources", "rewriter" or "cost".
         status: With a "warning" the guard works less well, and with a "failure" it does not work.
         message: What was seen and, unless all is well, what to change.
     """
@@ -39,3 +42,19 @@ class SetupReport:
         lines = [f"{each.status:<8}{each.name}: {each.message}" for each in self.findings]
         verdict = "can work with this model" if self.ok else "cannot work with this model as it is"
         return "\n".join([*lines, f"The guard {verdict}."])
+
+
+def tried(
+    name: str, trial: Callable[[], Finding], worst: Literal["warning", "failure"] = "failure"
+) -> Finding:
+    """The trial's finding, or one that says why its call failed."""
+    try:
+        return trial()
+    except Exception as error:
+        detail = " ".join(str(error).split())[:_ERROR_CHARACTERS]
+        return Finding(
+            name,
+            worst,
+            f"A call failed ({type(error).__name__}: {detail!r}). Check the model's name, address, "
+            "key and settings, and that it answers without the guard.",
+        )

@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Sequence
 from functools import partial
 
+from semvol_guard._errors import ConfigurationError
 from semvol_guard.calibration.questions import READINGS, replay_question
 from semvol_guard.core.adapters import as_model
 from semvol_guard.core.context import as_turns
 from semvol_guard.core.messages import Prompt
 from semvol_guard.core.request import Request
-from semvol_guard.diagnosis import cases
-from semvol_guard.diagnosis.report import Finding, SetupReport
+from semvol_guard.diagnosis import cases, sampling
+from semvol_guard.diagnosis.report import Finding, SetupReport, tried
+from semvol_guard.diagnosis.source_cases import SOURCE_CASES
+from semvol_guard.diagnosis.source_trial import NO_CHECKER, try_checker
 from semvol_guard.engine.caller import Caller
 from semvol_guard.engine.engine import Engine
 from semvol_guard.judging.case import Case, Rules
@@ -22,20 +25,22 @@ from semvol_guard.judging.material import Material
 from semvol_guard.judging.stored_evidence import StoredEvidence
 from semvol_guard.providers.tokens import count_tokens
 from semvol_guard.routing.prompts import reading_prompt
-from semvol_guard.scoring.language.replies import without_thinking
+from semvol_guard.scoring.sample_counts import DEFAULT_MIN_SAMPLES
 from semvol_guard.scoring.scorer import Meter
 
-_SAMPLES = 3
-_ERROR_CHARACTERS = 200
+# The rewrites of two questions, and a request with its samples and review.
+_OTHER_CALLS = 2 * READINGS + DEFAULT_MIN_SAMPLES + 2
 _NO_REVIEW = Finding("reviewer", "warning", "With reviewer=False, fine chat replies are flagged.")
 
 
-def check_setup(model: object, *, reviewer: object = None, rewriter: object = None) -> SetupReport:
-    """Try a real model in about 30 calls, which are first announced on standard error.
+def check_setup(
+    model: object, *, reviewer: object = None, rewriter: object = None, sampler: object = None
+) -> SetupReport:
+    """Try a real model in about 35 calls, which are first announced on standard error.
 
     Args:
         model: A model of either framework, or a function from a prompt to text.
-        reviewer, rewriter: What the guard will be given as these options, if anything.
+        reviewer, rewriter, sampler: What the guard will be given as these options, if anything.
 
     Returns:
         A report to print. Its `ok` says whether the guard can work with the model, and each of
@@ -47,70 +52,45 @@ def check_setup(model: object, *, reviewer: object = None, rewriter: object = No
     caller, meter = Caller(model), Meter()
     reviews = caller if reviewer in (None, False) else Caller(reviewer, option="reviewer")
     rewrites = caller if rewriter is None else Caller(rewriter, option="rewriter")
+    samplers = _samplers(model if sampler is None else sampler)
     if why := caller.why_unrepeatable():
         seen = f"None were drawn, and the guard would check no call, because {why}."
         return SetupReport((Finding("samples", "failure", f"{seen} Take that setting off."),))
-    sys.stderr.write("Trying the model in about 30 calls, which its provider may bill.\n")
+    calls = sampling.CALLS * len(samplers) + _OTHER_CALLS
+    calls += len((*cases.REVIEW_CASES, *SOURCE_CASES)) * (reviewer is not False)
+    sys.stderr.write(f"Trying the model in about {calls} calls, which its provider may bill.\n")
     meter.warm_up()
-    samples = _tried("samples", partial(_samples, caller))
+    samples = sampling.try_samplers(samplers)
     if samples.status == "failure":  # the other trials would spend calls on a guard that is blind
         return SetupReport((samples,))
+    reviewing = (_NO_REVIEW, NO_CHECKER)
+    if reviewer is not False:
+        reviewing = (
+            tried("reviewer", partial(_reviewer, reviews, meter)),
+            tried("sources", partial(try_checker, reviews, meter), "warning"),
+        )
     return SetupReport(
         (
             samples,
-            _n(caller),
-            _NO_REVIEW
-            if reviewer is False
-            else _tried("reviewer", partial(_reviewer, reviews, meter)),
-            _tried("rewriter", partial(_rewriter, rewrites, meter)),
-            _tried("cost", partial(_cost, model, reviewer)),
+            _n([each for _, each in samplers]),
+            *reviewing,
+            tried("rewriter", partial(_rewriter, rewrites, meter)),
+            tried("cost", partial(_cost, model, reviewer, sampler)),
         )
     )
 
 
-def _tried(name: str, trial: Callable[[], Finding]) -> Finding:
-    try:
-        return trial()
-    except Exception as error:
-        detail = " ".join(str(error).split())[:_ERROR_CHARACTERS]
-        return Finding(
-            name,
-            "failure",
-            f"A call failed ({type(error).__name__}: {detail!r}). Check the model's name, address, "
-            "key and settings, and that it answers without the guard.",
-        )
+def _samplers(given: object) -> list[tuple[str, Caller]]:
+    models = given if isinstance(given, list | tuple) else [given]
+    if not models:
+        raise ConfigurationError("sampler is an empty list. Give it models, or leave it out.")
+    return [(as_model(each, "sampler").name, Caller(each)) for each in models]
 
 
-def _samples(caller: Caller) -> Finding:
-    first, other, again = (
-        [without_thinking(reply.text) for reply in caller.sample(request, _SAMPLES)]
-        for request in (*cases.OPEN_REQUESTS, cases.OPEN_REQUESTS[0])
-    )
-    if not any((*first, *other)):
-        return Finding(
-            "samples", "failure", "They are empty. Raise the model's limit on output tokens."
-        )
-    if all(len(set(draw)) == 1 for draw in (first, other, again)):
-        return Finding(
-            "samples",
-            "failure",
-            "They are all the same, so every answer would look confident. Remove the fixed seed "
-            "or greedy decoding from the server, turn off any caching gateway, or pass as "
-            "sampler= a model that does sample. A function must take a `temperature`, or sample "
-            "by itself.",
-        )
-    if sorted(first) == sorted(again):
-        return Finding(
-            "samples",
-            "warning",
-            "They vary, but a repeated request got the very same ones, so the server has a fixed "
-            "seed or a cache. Remove it: samples that are drawn one at a time would not vary.",
-        )
-    return Finding("samples", "ok", "They vary.")
-
-
-def _n(caller: Caller) -> Finding:
-    if caller.takes_n:
+def _n(samplers: Sequence[Caller]) -> Finding:
+    if len(samplers) > 1:
+        return Finding("n", "ok", "The samplers take turns, each in a call of its own.")
+    if samplers[0].takes_n:
         return Finding("n", "ok", "One call draws all the samples.")
     return Finding("n", "ok", "It is not available, so each sample is a call of its own.")
 
@@ -153,9 +133,16 @@ def _rewriter(caller: Caller, meter: Meter) -> Finding:
     return Finding("rewriter", "warning", f"{seen} {fix}")
 
 
-def _cost(model: object, reviewer: object) -> Finding:
+def _cost(model: object, reviewer: object, sampler: object) -> Finding:
     asked, prompt = as_model(model, "model"), Prompt.of(cases.TYPICAL_REQUEST)
-    engine = Engine({"reviewer": reviewer, "clarify": False, "max_samples": _SAMPLES})
+    engine = Engine(
+        {
+            "reviewer": reviewer,
+            "sampler": sampler,
+            "clarify": False,
+            "max_samples": DEFAULT_MIN_SAMPLES,
+        }
+    )
     with engine.check(Request(asked, prompt)) as check:
         began = time.monotonic()
         [answer] = asked.ask(prompt, None)

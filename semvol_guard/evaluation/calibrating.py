@@ -3,46 +3,25 @@
 from __future__ import annotations
 
 import logging
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Literal
 
 from semvol_guard._errors import InputError
 from semvol_guard.calibration.file import Calibration, Part
-from semvol_guard.calibration.fitting import Goal, Kind, fit_part
-from semvol_guard.calibration.questions import trace_question
-from semvol_guard.calibration.replays import Replays, Span, fixed_span
-from semvol_guard.evaluation.looks import Looks, Review
+from semvol_guard.calibration.fitting import Goal, chosen_threshold, described, fit_part
+from semvol_guard.calibration.scored import Kind, Scored
+from semvol_guard.evaluation.guard_rules import guard_rules
+from semvol_guard.evaluation.looks import Looks
 from semvol_guard.evaluation.row_scoring import on_scale
-from semvol_guard.files.rows import Row, Source, blaming, read_rows
-from semvol_guard.judging.case import Against, Rules
-from semvol_guard.scoring.answers.agreement import THRESHOLD
-from semvol_guard.scoring.sample_counts import (
-    DEFAULT_MAX_SAMPLES,
-    DEFAULT_MIN_SAMPLES,
-    check_sample_counts,
-)
+from semvol_guard.evaluation.tally import Tally
+from semvol_guard.files.labels import Labels, Paths
+from semvol_guard.files.rows import Source, read_rows
+from semvol_guard.judging.case import Against
+from semvol_guard.scoring.sample_counts import DEFAULT_MAX_SAMPLES, DEFAULT_MIN_SAMPLES
 from semvol_guard.scoring.scorer import Meter, Scorer
 
 logger = logging.getLogger(__name__)
-
-
-@dataclass
-class _Scored:
-    """What is kept of the rows of one kind: numbers, and no texts."""
-
-    spans: list[Sequence[Span]] = field(default_factory=list)
-    labels: list[int | None] = field(default_factory=list)
-    unscored: int = 0
-
-    def add(self, spans: Sequence[Span], label: int | None) -> None:
-        """Keep a row, or count it if it has no score."""
-        if spans:
-            self.spans.append(spans)
-            self.labels.append(label)
-        else:
-            self.unscored += 1
 
 
 def calibrate(
@@ -56,6 +35,7 @@ def calibrate(
     max_samples: int = DEFAULT_MAX_SAMPLES,
     against: Against = "auto",
     reviewer: object = None,
+    labels: Paths | None = None,
     columns: Mapping[str, str] | None = None,
 ) -> Calibration:
     """Choose a threshold and fit a probability for each check: samples, sources and questions.
@@ -69,6 +49,7 @@ def calibrate(
         scorer, embedder, min_samples, max_samples, against: As the guard will have them.
         reviewer: A model, a function or a model's name, to make the reviews and source checks
             that rows lack. By default only stored ones are used, and `False` sets reviews aside.
+        labels: Files of ids and labels, such as the report's page saves. They replace a row's own.
         columns: Your own name for the column of some roles, such as `{"label": "Verdict"}`.
 
     Raises:
@@ -77,35 +58,36 @@ def calibrate(
         ConfigurationError: An option is impossible.
     """
     goal, meter = Goal(target, flag_rate, max_error), Meter(scorer, embedder)
-    check_sample_counts(min_samples, max_samples)
+    rules = guard_rules(meter, against, reviewer, counts=(min_samples, max_samples))
     if not sources:
         raise InputError("Give calibrate a recording's path, or its rows.")
-    rules = Rules(meter, against, min_samples=min_samples, max_samples=max_samples)
+    given, tally = Labels(labels or ()), Tally(rules)
     looks = Looks(rules, reviewer, traced=True)
-    kinds: defaultdict[Kind, _Scored] = defaultdict(_Scored)
-    # Only the last row tells whether the file counts as reviewed, so both outcomes are kept.
-    unreviewed, outcomes, has_checks = _Scored(), set[Review](), False
-    rows = (row for source in sources for row in read_rows(source, columns))
-    for look in looks.each(_on_scale(meter, row, max_samples) for row in rows):
-        row = look.row
-        has_checks |= look.judgement.by_sources is not None
-        if row.kind == "questions":
-            with blaming(row):
-                texts = row.question, row.rewrites, row.rewrite_answers
-                kinds["questions"].add(trace_question(meter, *texts, max_samples), row.label)
-        if score := look.source_score:
-            kinds["sources"].add(fixed_span(score.value), row.label)
-        if look.spans:
-            outcomes.add(look.review)
-            kinds["answers"].add(look.spans, row.label)
-            unreviewed.add(look.local_spans, row.label)
-    if not (reviewed := looks.were_reviewed(outcomes)) and outcomes:
-        kinds["answers"] = unreviewed
-    if max_error is not None and not kinds.keys() & {"answers", "sources"}:
+    read = (row for source in sources for row in read_rows(source, columns))
+    rows = given.join(read, fair=max_error is not None)
+    for look in looks.each(on_scale(meter, row, max_samples) for row in rows):
+        tally.add(look)
+    given.warn_of_strays()
+    tally.warn_of_unscored()
+    reviewed = looks.were_reviewed(tally.reviews)
+    checks = tally.by_check(reviewed)
+    if not checks:
+        raise InputError("No row has a score: they are tool calls, or answers that went unscored.")
+    if max_error is not None and checks.keys() == {"questions"}:
         raise InputError("--max-error is a promise about answers, and no row has a score for one.")
-    parts = _fit(kinds, goal)
-    if has_checks:  # a guard checks sources only if its calibration has this part
-        parts.setdefault("sources", Part(THRESHOLD, None, {"rule": "default"}))
+    # Label files hold none for questions, and the median would flag half of a log's.
+    unlabelled = "questions" in checks and not checks["questions"].labelled.rows
+    if labels and unlabelled and len(checks) > 1 and not (flag_rate or target == "median"):
+        del checks["questions"]
+    parts = _fit(checks, goal, tally.together(reviewed) if max_error else None)
+    # A guard checks sources only if its calibration has this part.
+    if tally.checks_sources and "sources" not in parts:
+        default, scored = {"rule": "default"}, checks.get("sources")
+        parts["sources"] = (
+            described(scored, rules.source_threshold, default)
+            if scored
+            else Part(rules.source_threshold, None, default)
+        )
     return Calibration(
         scorer=meter.name,
         scorer_version=meter.version,
@@ -119,31 +101,32 @@ def calibrate(
     )
 
 
-def _on_scale(meter: Meter, row: Row, count: int) -> Row:
-    with blaming(row):
-        return on_scale(meter, row, count)
+def _fit(checks: Mapping[Kind, Scored], goal: Goal, both: Scored | None) -> dict[Kind, Part]:
+    """A part for each check. Too few rows for one do not stop the others.
 
-
-def _fit(kinds: Mapping[Kind, _Scored], goal: Goal) -> dict[Kind, Part]:
-    """A part for each kind. A few stray rows of one kind do not stop the other."""
-    if not kinds:
-        raise InputError("No row has a score: they are tool calls, or answers that went unscored.")
+    A promise is about all the answers that pass, so `both` checks then share one threshold.
+    """
+    answers = {kind: each for kind, each in checks.items() if kind != "questions"}
     parts: dict[Kind, Part] = {}
+    if both:
+        threshold, rule = chosen_threshold(both, goal)
+        rule["shared"] = len(answers) > 1
+        parts = {kind: described(each, threshold, rule) for kind, each in answers.items()}
+    # Labels for one check do not ask for the median in the other.
+    by_labels = goal == Goal() and any(each.labelled.rows for each in answers.values())
     failures: dict[Kind, InputError] = {}
-    for kind, scored in sorted(kinds.items()):
-        if scored.unscored:
-            logger.warning(
-                "%d of the %s are left out, as the guard would not score them: too few of their "
-                "rewrites are versions of the question.",
-                scored.unscored,
-                kind,
-            )
+    for kind in (kind for kind in checks if kind not in parts):
         try:
-            parts[kind] = fit_part(kind, Replays.of(scored.spans), scored.labels, goal)
+            own = replace(goal, target="f1") if by_labels and kind in answers else goal
+            parts[kind] = fit_part(checks[kind], own)
         except InputError as error:
             failures[kind] = error
+    # Where both are left, the samples are a recording's, and the guard goes by the sources.
+    promise: Kind = "sources" if "sources" in checks else "answers"
+    if goal.max_error is not None and promise in failures:
+        raise failures[promise]
+    if not parts:
+        raise InputError(" ".join(map(str, failures.values())))
     for kind, failure in failures.items():
-        if not parts or (kind != "questions" and goal.max_error is not None):
-            raise failure
-        logger.warning("The %s were not calibrated. %s", kind, failure)
+        logger.warning("The %s were not calibrated. %s", checks[kind].noun, failure)
     return parts

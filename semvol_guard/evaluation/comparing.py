@@ -1,26 +1,27 @@
-"""Run every method on the labelled rows of one file, and measure each."""
+"""Run every method on one file's answers with samples, or on its questions."""
 
 from __future__ import annotations
 
 import statistics
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Literal, TypeVar
 
-import numpy as np
-from sklearn.metrics import average_precision_score, f1_score, roc_auc_score
+from sklearn.metrics import roc_auc_score
 
 from semvol_guard._errors import SemvolError
-from semvol_guard.calibration.replays import Flags, Replays
-from semvol_guard.calibration.thresholds import best_threshold
+from semvol_guard.calibration.replays import Replays
 from semvol_guard.core.progress import OnProgress, tracked
-from semvol_guard.evaluation import ablation, methods, metrics
+from semvol_guard.evaluation import ablation, methods
 from semvol_guard.evaluation.gaussian import QuantilePlot, gaussian_r2, quantile_plot
+from semvol_guard.evaluation.guard_rules import scale_of
+from semvol_guard.evaluation.labelled import Labelled
 from semvol_guard.evaluation.looks import Look, Looks
+from semvol_guard.evaluation.measuring import Findings, measured
 from semvol_guard.evaluation.methods import Method
-from semvol_guard.evaluation.results import Ablation, GaussianCheck, Result, ReviewCounts, Section
+from semvol_guard.evaluation.results import Ablation, GaussianCheck, ReviewCounts
 from semvol_guard.files.rows import Row, blaming
 from semvol_guard.recording.asking import Asker
 from semvol_guard.recording.memo import Memo
@@ -30,36 +31,10 @@ K = TypeVar("K")
 
 
 @dataclass(frozen=True)
-class Labelled:
-    """The rows of one kind in one file that have a label."""
-
-    source: str
-    rows: Sequence[Row]
-    unlabelled: int
-
-    @property
-    def labels(self) -> Flags:
-        return np.array([row.label == 1 for row in self.rows])
-
-
-@dataclass(frozen=True)
-class Findings:
-    """A section, with what only the report shows."""
-
-    section: Section
-    data: Labelled
-    by_samples: Sequence[Ablation]
-    quantile_plots: Sequence[QuantilePlot]
-    looks: Sequence[Look]
-
-
-@dataclass(frozen=True)
 class Comparison:
     """How to compare. `others` are meters with the embedders to try, or why each cannot be."""
 
     meter: Meter
-    min_samples: int
-    max_samples: int
     target: Literal["f1", "accuracy"]
     looks: Looks
     nli: bool
@@ -73,12 +48,13 @@ class Comparison:
     def run(self, data: Labelled) -> Findings:
         """Compare the methods on one set of rows."""
         rows, labels, meter = data.rows, data.labels, self.meter
-        variants, looks = self._variants(rows), self._looks(data)
+        variants, looks = self._variants(rows), data.looks
+        most = self.looks.rules.max_samples
         look_at = {id(look.row): look for look in looks}
         outcomes = Counter(look.review for look in looks)
         reviewed = "off" not in outcomes and self.looks.were_reviewed(set(outcomes))
         measures: dict[Any, Callable[[Row], Any]] = {
-            "guard": lambda row: methods.guard_outcomes(meter, look_at[id(row)], self.max_samples),
+            "guard": lambda row: methods.guard_outcomes(meter, look_at[id(row)], most),
             "all": methods.with_all(partial(methods.own_score, meter)),
             "paper": methods.with_all(partial(methods.paper_score, meter)),
             "lexical": methods.with_all(methods.lexical),
@@ -94,16 +70,8 @@ class Comparison:
         varied = [Ablation(*key, float(roc_auc_score(labels, columns[key]))) for key in variants]
         varied += self._other_embedders(data, not_run)
         plots = [plot for plot in columns["gaussian"] if plot is not None]
-        tuning = metrics.tuning_rows(labels)
-        section = Section(
-            source=data.source,
-            kind=rows[0].kind,
-            rows=len(rows),
-            positives=int(labels.sum()),
-            unlabelled=data.unlabelled,
-            tuning_rows=int(tuning.sum()),
-            target=self.target,
-            results={result.method: result for result in self._results(compared, labels, tuning)},
+        section = replace(
+            measured(data, compared, self.target),
             not_run=not_run,
             ablations=tuple(varied) if self.ablate else (),
             gaussian=_gaussian_check(plots),
@@ -113,14 +81,8 @@ class Comparison:
                 len(rows) - outcomes["needless"], outcomes["usable"], outcomes["unusable"]
             ),
         )
-        return Findings(section, data, [a for a in varied if a.setting == "n"], plots, looks)
-
-    def _looks(self, data: Labelled) -> list[Look]:
-        looks = self.looks.each(data.rows)
-        name = self.looks.reviewer_name
-        tell = self.tell if name and data.rows[0].samples else None
-        what = f"Reviews of {data.source} by {name}: up to {len(data.rows):,} calls."
-        return list(tracked(looks, what, len(data.rows), tell))
+        by_samples = [each for each in varied if each.setting == "n"]
+        return Findings(section, data, [look.by_samples for look in looks], by_samples, plots)
 
     def _variants(self, rows: Sequence[Row]) -> ablation.Variants:
         variants = ablation.by_samples(self.meter, rows) if self.ablate or self.plots else {}
@@ -147,11 +109,11 @@ class Comparison:
         if reviewed:
             both = zip(reviewed, columns["guard"], strict=True)
             guard = Replays.of([look.spans or own for look, own in both])
-        preset = meter.threshold if rows[0].kind == "answers" else meter.ambiguity_threshold
-        if preset is not None:
+        scale = scale_of(rows[0].kind, meter)
+        if (preset := scale.default) is not None:
             yield Method(f"{meter.name}, as shipped", guard, preset)
         if meter.adaptive:
-            yield Method(f"{meter.name}, calibrated", guard)
+            yield Method(f"{meter.name}, calibrated", guard, scale=scale)
             if reviewed:
                 yield Method(f"{meter.name}, no review", local, preset)
             yield Method(f"{meter.name}, all samples", Replays.of(columns["all"]))
@@ -185,36 +147,6 @@ class Comparison:
             else:
                 for key, scores in columns.items():
                     yield Ablation(*key, float(roc_auc_score(data.labels, scores)))
-
-    def _results(
-        self, compared: Sequence[Method], labels: Flags, tuning: Flags
-    ) -> Iterator[Result]:
-        first = None
-        for method in compared:
-            threshold = method.threshold
-            if threshold is None:
-                chosen_on = method.outcomes.select(tuning)
-                threshold = best_threshold(chosen_on, labels[tuning], self.target)
-            outcomes = method.outcomes.at(threshold)
-            scores = outcomes.value
-            flagged, wrong = scores[~tuning] > threshold, labels[~tuning]
-            draws = metrics.bootstrap_aurocs(scores, labels)
-            first = draws if first is None else first
-            yield Result(
-                method=method.name,
-                auroc=float(roc_auc_score(labels, scores)),
-                auroc_interval=metrics.interval(draws),
-                auroc_gap_interval=metrics.interval(draws - first),
-                auc_pr=float(average_precision_score(labels, scores)),
-                ks=metrics.ks_statistic(scores, labels),
-                threshold=threshold,
-                accuracy=float((flagged == wrong).mean()),
-                f1=float(f1_score(wrong, flagged)),
-                flagged=float(flagged.mean()),
-                samples=float(outcomes.used.mean()),
-                scores=scores,
-                used=outcomes.used,
-            )
 
 
 def _gaussian_check(plots: Sequence[QuantilePlot]) -> GaussianCheck | None:

@@ -4,35 +4,34 @@ from __future__ import annotations
 
 import logging
 import os
-from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Literal
 
 from semvol_guard._errors import ConfigurationError, InputError, require
 from semvol_guard.calibration.atomic import write_atomically
-from semvol_guard.core.progress import OnProgress
+from semvol_guard.calibration.file import Calibration
+from semvol_guard.calibration.scored import Kind
+from semvol_guard.core.progress import OnProgress, tracked
 from semvol_guard.evaluation import ablation, judging
-from semvol_guard.evaluation.comparing import Comparison, Labelled
-from semvol_guard.evaluation.looks import Looks
-from semvol_guard.evaluation.methods import drawn
+from semvol_guard.evaluation.comparing import Comparison
+from semvol_guard.evaluation.gate import Limits
+from semvol_guard.evaluation.guard_rules import guard_rules
+from semvol_guard.evaluation.labelled import File, Labelled, read_file, too_few
+from semvol_guard.evaluation.looks import Look, Looks
 from semvol_guard.evaluation.results import Evaluation
-from semvol_guard.files.rows import Row, Source, read_rows
-from semvol_guard.files.unpacking import source_name, suffix_of
-from semvol_guard.judging.case import Rules
+from semvol_guard.evaluation.row_scoring import on_scale
+from semvol_guard.evaluation.source_section import compare_sources
+from semvol_guard.files.labels import Labels, Paths
+from semvol_guard.files.rows import Source
+from semvol_guard.files.unpacking import suffix_of
+from semvol_guard.judging.case import Against
 from semvol_guard.recording.asking import Asker
-from semvol_guard.scoring.sample_counts import (
-    DEFAULT_MAX_SAMPLES,
-    DEFAULT_MIN_SAMPLES,
-    check_sample_counts,
-)
-from semvol_guard.scoring.scorer import Meter, Scorer
+from semvol_guard.scoring.sample_counts import DEFAULT_MAX_SAMPLES, DEFAULT_MIN_SAMPLES
+from semvol_guard.scoring.scorer import SCORER_NAMES, Meter, Scorer
 
 _log = logging.getLogger(__name__)
 _DATA = (".jsonl", ".json", ".csv", ".tsv", ".xlsx", ".parquet", ".yaml", ".yml")
-_FEWEST_ROWS = 10
-_FEWEST_OF_A_LABEL = 2
-_ENOUGH_OF_A_LABEL = 20
 
 
 def evaluate(
@@ -48,22 +47,31 @@ def evaluate(
     ablate: bool = False,
     ablate_embedders: Sequence[object] = ablation.EMBEDDERS,
     report: str | os.PathLike[str] | None = None,
+    against: Against = "auto",
     reviewer: object = None,
+    labels: Paths | None = None,
+    calibration: Calibration | str | os.PathLike[str] | None = None,
+    min_caught: float | None = None,
+    max_flagged: float | None = None,
     columns: Mapping[str, str] | None = None,
     on_progress: OnProgress | None = None,
 ) -> Evaluation:
-    """Compare a scorer with the paper's and with the baselines, on labelled rows.
+    """Compare each of the guard's checks with the baselines, on labelled rows.
 
     Args:
         sources: Each a file or a list of rows, as `record` writes them, judged on its own.
-        scorer, embedder, min_samples, max_samples: As the guard has them.
+        scorer, embedder, min_samples, max_samples, against: As the guard has them.
         target: What each method's threshold is chosen for, on 100 rows.
         nli: Also run semantic entropy, which takes seconds a row on a CPU.
         model: Ask this model for p(True) and directly, `concurrency` calls at a time.
         ablate: Also vary the samples, the dimensions and the embedder (to `ablate_embedders`).
         report: Write an HTML page of plots and misses here.
-        reviewer: A model, a function or a model's name, to make the reviews that rows lack. By
-            default only stored reviews are used, and `False` sets those aside too.
+        reviewer: A model, a function or a model's name, to make the reviews and source checks
+            that rows lack. By default only stored ones are used, and `False` sets those aside.
+        labels: Files of ids and labels, such as the report's page saves. They replace a row's own.
+        calibration, min_caught, max_flagged: With any of these, the result's `gate` says what a
+            guard with that calibration flags among all the answers, and has `passed` if it catches
+            at least that share of the wrong ones and flags at most that share of the right ones.
         columns: Your own name for the column of some roles, such as `{"label": "Verdict"}`.
         on_progress: Called with a description, the rows done and their total.
 
@@ -71,22 +79,35 @@ def evaluate(
         SemvolError: A bad option or row, or too few labels. A baseline that cannot run is not an
             error: it is in its section's `not_run`.
     """
-    _check(sources, target, min_samples, max_samples, concurrency)
-    meter = Meter(scorer, embedder)
+    _check(sources, target, concurrency)
+    limits = Limits(min_caught, max_flagged)
+    gated = any(each is not None for each in (calibration, min_caught, max_flagged))
+    given = Labels(labels or ())
     if report is not None:
-        _check_report(report, sources)
-    sets = [data for source in sources for data in _labelled(source, columns)]
+        _check_report(report, [*sources, *given.paths, calibration])
+    if calibration is not None and not isinstance(calibration, Calibration):
+        calibration = Calibration.load(calibration)
+    if calibration and scorer == "default" and calibration.scorer in SCORER_NAMES:
+        scorer = calibration.scorer
+    meter = Meter(scorer, embedder)
+    rules = guard_rules(meter, against, reviewer, calibration, (min_samples, max_samples))
+    if gated and rules.threshold is None and meter.threshold is None and against != "sources":
+        raise ConfigurationError(
+            f"The scorer {meter.name} has no threshold of its own. Give one with --calibration."
+        )
+    files = [read_file(source, columns, given) for source in sources]
+    given.warn_of_strays()
+    if not gated:
+        for file in files:  # before any call is paid for
+            _require_one(file, [too_few(file.name, kind, file.of(kind)) for kind in file.kinds])
+    looks = Looks(rules, reviewer, concurrency, traced=True)
+    judged = [_looks(file, looks, calibration, on_progress) for file in files]
+    answers = [look for each in judged for look in each if look.row.kind == "answers"]
+    gate = limits.applied_to(answers, calibration is not None) if gated else None
     comparison = Comparison(
         meter=meter,
-        min_samples=min_samples,
-        max_samples=max_samples,
         target=target,
-        looks=Looks(
-            Rules(meter, "samples", min_samples=min_samples, max_samples=max_samples),
-            reviewer,
-            concurrency,
-            traced=True,
-        ),
+        looks=looks,
         nli=nli,
         asker=None if model is None else Asker(model, concurrency, judging.TOP_LOGPROBS),
         # Two objects may differ and have one name, so only a name says whose replies they are.
@@ -96,12 +117,18 @@ def evaluate(
         others=dict(_other_meters(scorer, meter, ablate_embedders)) if ablate else {},
         tell=on_progress,
     )
-    findings = [comparison.run(data) for data in sets]
+    findings = [
+        compare_sources(data, each, meter, target)
+        if data.kind == "sources"
+        else comparison.run(data)
+        for file, each in zip(files, judged, strict=True)
+        for data in _by_check(file, each, needed=not gated)
+    ]
     sections = tuple(found.section for found in findings)
     for section in sections:
         if doubt := section.doubt_of_labels():
             _log.warning("%s: %s", section.source, doubt)
-    evaluation = Evaluation(sections, meter.name, meter.version, meter.embedder.name)
+    evaluation = Evaluation(sections, meter.name, meter.version, meter.embedder.name, gate)
     if report is not None:
         from semvol_guard.evaluation.report import render
 
@@ -109,19 +136,18 @@ def evaluate(
     return evaluation
 
 
-def _check(sources: Sequence[Source], target: str, least: int, most: int, concurrency: int) -> None:
+def _check(sources: Sequence[Source], target: str, concurrency: int) -> None:
     if not sources:
         raise ConfigurationError("Give at least one file, or a list of rows, to evaluate.")
     if target not in ("f1", "accuracy"):
         raise ConfigurationError(f"target must be 'f1' or 'accuracy', not {target!r}.")
-    check_sample_counts(least, most)
     if type(concurrency) is not int or concurrency < 1:
         raise ConfigurationError(
             f"concurrency must be a whole number above 0, not {concurrency!r}."
         )
 
 
-def _check_report(report: str | os.PathLike[str], sources: Sequence[Source]) -> None:
+def _check_report(report: str | os.PathLike[str], sources: Sequence[object]) -> None:
     """Find out now, and not after the scoring, that the report cannot be made."""
     require("matplotlib", "plot")
     require("jinja2", "plot")
@@ -136,61 +162,59 @@ def _check_report(report: str | os.PathLike[str], sources: Sequence[Source]) -> 
         raise InputError(f"The report would replace data in {report}. Name it like report.html.")
 
 
-def _labelled(source: Source, columns: Mapping[str, str] | None) -> list[Labelled]:
-    """The source's answers and its questions, if each has labels enough."""
-    name = source_name(source) if isinstance(source, str | os.PathLike) else "the given rows"
-    kinds: dict[str, list[Row]] = {}
-    unlabelled: Counter[str] = Counter()
-    for row in read_rows(source, columns):
-        kept = kinds.setdefault(row.kind, [])
-        if row.label is None:
-            unlabelled[row.kind] += 1
-        else:
-            kept.append(row)
-    faults = {kind: _fault(name, kind, rows) for kind, rows in sorted(kinds.items())}
-    if all(faults.values()):
-        raise InputError(" ".join(faults.values()))
-    for fault in filter(None, faults.values()):
-        _log.warning("%s They are left out.", fault)
-    # A recording's order is that in which calls ended. It must not change the split.
-    return [
-        Labelled(name, sorted(kinds[kind], key=_content), unlabelled[kind])
-        for kind, fault in faults.items()
-        if not fault
+def _looks(
+    file: File, looks: Looks, calibration: Calibration | None, tell: OnProgress | None
+) -> list[Look]:
+    """What a guard makes of each labelled row."""
+    rows, rules, reviewer = file.rows, looks.rules, looks.reviewer_name
+    if calibration and calibration.answers:
+        rows = [on_scale(rules.meter, row, rules.max_samples) for row in rows]
+    answers = file.of("answers") if reviewer else []
+    reviews = rules.reviews and rules.against != "sources"
+    calls = {
+        "reviews": sum(bool(row.samples) for row in answers if reviews),
+        "source checks": sum(map(looks.checks_sources, answers)),
+    }
+    made = " and ".join(filter(calls.get, calls)).capitalize()
+    what = f"{made} of {file.name} by {reviewer}: up to {sum(calls.values()):,} calls."
+    each = looks.each(rows, expected=bool(calibration and calibration.reviewed))
+    return list(tracked(each, what, len(rows), tell if made else None))
+
+
+def _by_check(file: File, looks: Sequence[Look], needed: bool) -> list[Labelled]:
+    """The rows of each check that has labels enough. If `needed`, one of them must."""
+    checks: dict[Kind, list[Look]] = {
+        "answers": [look for look in looks if look.spans],
+        "questions": [look for look in looks if look.row.kind == "questions"],
+        "sources": [look for look in looks if look.source_score],
+    }
+    sets = [
+        Labelled(file.name, kind, each, file.unlabelled[each[0].row.kind])
+        for kind, each in checks.items()
+        if each
     ]
+    faults = [too_few(file.name, data.kind, data.rows) for data in sets]
+    kept = [data for data, fault in zip(sets, faults, strict=True) if not fault]
+    if needed:
+        _require_one(file, faults)
+        faults += [too_few(file.name, kind, ()) for kind in file.kinds if not file.of(kind)]
+        for fault in filter(None, faults):
+            _log.warning("%s They are left out.", fault)
+        for data in kept:
+            data.warn_if_rough()
+        answers = (look for look in looks if look.row.kind == "answers")
+        if unscored := sum(look.judgement.score is None for look in answers):
+            _log.warning("Labelled answers in %s that have no score: %d.", file.name, unscored)
+    return kept
 
 
-def _content(row: Row) -> tuple[object, ...]:
-    return row.question, row.answer, row.samples, row.rewrites, row.label
-
-
-def _fault(name: str, kind: str, rows: Sequence[Row]) -> str:
-    """Why the rows cannot be evaluated, or nothing."""
-    bad = "wrong" if kind == "answers" else "ambiguous"
-    ones = sum(row.label == 1 for row in rows)
-    rarer = min(ones, len(rows) - ones)
-    counts = f"Of the {kind} in {name}, {ones} have label 1 ({bad}) and {len(rows) - ones} label 0"
-    if not rows:
-        return (
-            f"The {kind} in {name} have no labels. Add a 'label' (1 for {bad}, otherwise 0), name "
-            "yours with --column label=NAME, or record questions that have references or an "
-            "'ambiguous' field."
+def _require_one(file: File, faults: Sequence[str]) -> None:
+    if all(faults):
+        raise InputError(
+            " ".join(faults)
+            or f"No labelled row of {file.name} has a score: each is a tool call, or lacks the "
+            "samples or the usable source check that a guard would need."
         )
-    if len(rows) < _FEWEST_ROWS or rarer < _FEWEST_OF_A_LABEL:
-        return (
-            f"{counts}. Evaluating needs {_FEWEST_ROWS} labelled rows with {_FEWEST_OF_A_LABEL} "
-            "of each label, and a few hundred to be reliable."
-        )
-    if len({len(drawn(row)) for row in rows}) > 1:
-        _log.warning(
-            "The %s in %s differ in their number of samples. The paper's scale depends on it, so "
-            "its figures are not a fair comparison.",
-            kind,
-            name,
-        )
-    if rarer < _ENOUGH_OF_A_LABEL:
-        _log.warning("%s, so the figures are rough. Label more rows.", counts)
-    return ""
 
 
 def _other_meters(

@@ -7,15 +7,16 @@ from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from typing import Any, Literal, get_args
+from typing import Any, Literal
 
-from semvol_guard._errors import ConfigurationError, InputError, ScoringError
+from semvol_guard._errors import InputError, ScoringError
 from semvol_guard.calibration.replays import Span, fixed_span
 from semvol_guard.core.context import as_turns
 from semvol_guard.core.excerpts import GAP
 from semvol_guard.files.rows import Row, blaming
-from semvol_guard.judging.case import Against, Case, Judgement, Rules
+from semvol_guard.judging.case import Case, Judgement, Rules
 from semvol_guard.judging.evidence import Hearing, Inquiry, Sample, Stored
+from semvol_guard.judging.judgement import checks_sources
 from semvol_guard.judging.material import Material
 from semvol_guard.judging.stored_evidence import StoredEvidence
 from semvol_guard.recording.asking import Asker, CallFailed
@@ -37,23 +38,25 @@ class Look:
 
     Attributes:
         review: "off" where none is ever made. "short": the stored one covers too few samples.
-        spans, local_spans: The score by samples at every threshold, with the review and without.
-            Empty unless they were asked for, and where the guard would draw no samples.
+        lacks_samples: The guard would draw samples, and the row has none.
+        by_samples: The score by samples. In a traced recording, also where a guard needs none.
+        spans, local_spans: That score at every threshold, with the review and without, if traced.
     """
 
     row: Row
     judgement: Judgement
     review: Review = "off"
+    lacks_samples: bool = False
+    by_samples: Score | None = None
     spans: Sequence[Span] = ()
     local_spans: Sequence[Span] = ()
 
     @property
     def source_score(self) -> Score | None:
-        """The source check's score, unless it passed the answer on to samples."""
-        found = self.judgement
-        return (
-            None if found.unconfirmed and found.score is not found.by_sources else found.by_sources
-        )
+        """The source check's score, unless it disputed nothing and left the answer to samples."""
+        score = self.judgement.by_sources
+        left = score and self.judgement.unconfirmed and not (score.disputes or score.uncertain)
+        return None if left else score
 
 
 class Looks:
@@ -75,22 +78,10 @@ class Looks:
         traced: bool = False,
         as_logged: bool = False,
     ) -> None:
-        if rules.against not in get_args(Against):
-            raise ConfigurationError(
-                f"against must be one of {get_args(Against)}, not {rules.against!r}."
-            )
-        if reviewer is False and rules.against in ("sources", "both"):
-            raise ConfigurationError(
-                f"--against {rules.against} needs source checks, which --no-review sets aside."
-            )
-        self._rules = replace(
-            rules, reviews=rules.reviews and rules.meter.takes_review and reviewer is not False
-        )
+        self.rules = replace(rules, reviews=False) if reviewer is False else rules
         self._traced, self._as_logged = traced, as_logged
         self._reviewer: Reviewer | None = None
         if reviewer is not None and reviewer is not False:
-            if rules.against in ("auto", "samples"):
-                rules.meter.require_reviews()
             # Two objects may differ and have one name, so only a name says whose reviews they are.
             asker = Asker(reviewer, concurrency, option="reviewer")
             self._reviewer = Reviewer(asker, keeps=isinstance(reviewer, str))
@@ -99,6 +90,11 @@ class Looks:
     def reviewer_name(self) -> str | None:
         """The name of the model that makes what rows lack, if there is one."""
         return self._reviewer.asker.name if self._reviewer else None
+
+    def checks_sources(self, row: Row) -> bool:
+        """Whether a guard would want a source check of this answer."""
+        with blaming(row):
+            return not row.passed_over and checks_sources(self._rules_for(row), case_of(row))
 
     def each(
         self, rows: Iterable[Row], expected: bool = False, *, strict: bool = True
@@ -109,7 +105,7 @@ class Looks:
         If not `strict`, that is one warning instead.
         """
         lacking: Look | None = None
-        warned = False
+        warned = warned_of_samples = False
         for look in self._ahead(rows):
             expected = expected or look.review in ("usable", "short")
             lacking = lacking or (look if look.review in ("missing", "short") else None)
@@ -118,12 +114,15 @@ class Looks:
                     raise InputError(_lack(lacking))
                 logger.warning("%s", _lack(lacking))
                 warned = True
+            if look.lacks_samples and not warned_of_samples:
+                logger.warning("%s", _lack_of_samples(look, self.rules))
+                warned_of_samples = True
             yield look
 
     def were_reviewed(self, outcomes: set[Review]) -> bool:
         """Whether rows whose reviews ended in these ways count as reviewed."""
-        asked = self._reviewer is not None and not outcomes & {"unusable", "failed", "paused"}
-        return "usable" in outcomes or asked
+        lost = outcomes & {"unusable", "failed", "paused", "off"}
+        return "usable" in outcomes or (self._reviewer is not None and not lost)
 
     def _ahead(self, rows: Iterable[Row]) -> Iterator[Look]:
         """With a reviewer, the calls for the next few rows are under way meanwhile."""
@@ -147,35 +146,42 @@ class Looks:
             raise row
         if row.kind == "questions" or row.passed_over:
             return Look(row, Judgement(None))
-        rules = replace(self._rules, against=self._against(row))
+        rules = self._rules_for(row)
         with blaming(row):
             case, evidence = case_of(row), self._evidence(row)
-            found = evidence.judged(rules, case)
-            if found.hearings.get("sources") == "missing" and found.score is None:
-                raise InputError("it has no 'source_check' to replay. --reviewer MODEL makes one.")
-            look = Look(row, found, self._review(row, found))
-            if not (self._traced and found.by_samples):
+            found = sampled = evidence.judged(rules, case)
+            if found.hearings.get("sources") == "missing" and not (evidence.wanted and row.samples):
+                raise InputError(
+                    f"it has {'' if row.samples else 'no samples, and '}no 'source_check' to "
+                    "replay. --reviewer MODEL makes one."
+                )
+            # A recording's samples were drawn to be judged, whether or not a guard needs them.
+            spare = row.samples and not (evidence.wanted or row.against)
+            if self._traced and spare and self.rules.against == "auto":
+                sampled = evidence.judged(replace(rules, against="samples"), case)
+            lacks = bool(evidence.wanted) and not (row.samples or row.unscored)
+            look = Look(row, found, self._review(row, sampled), lacks, sampled.by_samples)
+            if not (self._traced and sampled.by_samples):
                 return look
             short = evidence.wanted > len(row.samples)
             fixed = fixed_span(
-                found.by_samples.value, min(evidence.wanted, len(row.samples)), short
+                sampled.by_samples.value, min(evidence.wanted, len(row.samples)), short
             )
             local = evidence.spans(rules, case)
-        return replace(look, spans=local if found.first_look else fixed, local_spans=local)
+        return replace(look, spans=local if sampled.first_look else fixed, local_spans=local)
 
-    def _against(self, row: Row) -> Against:
-        if self._rules.against != "auto":
-            return self._rules.against
-        if row.samples and not self._rules.reviews:
-            return "samples"
-        return row.against or ("auto" if row.samples else "sources")
+    def _rules_for(self, row: Row) -> Rules:
+        """A row that comes with a context and no samples is meant to be judged by that alone."""
+        if self.rules.against != "auto":
+            return self.rules
+        return replace(self.rules, against=row.against or ("auto" if row.samples else "sources"))
 
     def _evidence(self, row: Row) -> StoredEvidence:
         models = row.sampled_by or ("",) * len(row.samples)
         numbered = enumerate(zip(row.samples, models, strict=True), 1)
         samples = [Sample(text, at in row.blocked, model) for at, (text, model) in numbered]
         first_look = row.first_look if self._as_logged else None
-        if self._rules.all_samples and row.review and not first_look:
+        if self.rules.all_samples and row.review and not first_look:
             first_look = samples_covered(row.review)
         reviewer = self._reviewer
 
@@ -191,7 +197,7 @@ class Looks:
 
     def _review(self, row: Row, found: Judgement) -> Review:
         hearing = found.hearings.get("review")
-        if not self._rules.reviews:
+        if not self.rules.reviews:
             return "off"
         if hearing != "missing":
             return hearing or "needless"
@@ -225,4 +231,14 @@ def _lack(look: Look) -> str:
     return (
         f"{look.row.where} {fault}: scores with and without a review do not share a threshold. "
         "--reviewer MODEL makes the missing reviews, and --no-review sets them all aside."
+    )
+
+
+def _lack_of_samples(look: Look, rules: Rules) -> str:
+    lack = f"{look.row.where} has no samples, which a guard would draw, so such rows go unscored."
+    if rules.against != "samples":
+        return lack
+    return (
+        f"{lack} A guard checks no sources under --against samples, --no-review, another scorer, "
+        "or a calibration that was made with no source checks."
     )

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from semvol_guard._errors import SemvolError
 from semvol_guard.calibration.questions import READINGS, trace_question
 from semvol_guard.calibration.replays import Replays, Span, fixed_span
+from semvol_guard.calibration.thresholds import ANY_SCALE, Scale
 from semvol_guard.core.progress import OnProgress, tracked
 from semvol_guard.evaluation import judging
 from semvol_guard.evaluation.looks import Look
@@ -35,11 +36,12 @@ class NotRun(SemvolError):
 
 @dataclass(frozen=True)
 class Method:
-    """A method's outcomes. With no `threshold` of its own, one is chosen for it."""
+    """A method's outcomes. With no `threshold` of its own, one is chosen on its `scale`."""
 
     name: str
     outcomes: Replays
     threshold: float | None = None
+    scale: Scale = ANY_SCALE
 
 
 def drawn(row: Row) -> tuple[str, ...]:
@@ -83,7 +85,7 @@ def lexical(row: Row) -> float:
 
 def trivial(rows: Sequence[Row]) -> Iterator[Method]:
     """The two baselines that any method must beat."""
-    if rows[0].samples:
+    if rows[0].kind == "answers":
         yield Method("answer length", Replays.fixed([len(row.answer) for row in rows]))
     else:
         yield Method("question shortness", Replays.fixed([-len(row.question) for row in rows]))

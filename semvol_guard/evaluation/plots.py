@@ -10,8 +10,8 @@ from sklearn.metrics import roc_curve
 
 from semvol_guard.calibration.probabilities import fit_probability
 from semvol_guard.calibration.replays import Floats
-from semvol_guard.evaluation.comparing import Findings
 from semvol_guard.evaluation.gaussian import FEWEST_DISTINCT
+from semvol_guard.evaluation.measuring import Findings
 from semvol_guard.evaluation.methods import FLAG_EVERYTHING
 from semvol_guard.evaluation.metrics import risk_coverage
 from semvol_guard.evaluation.results import Result
@@ -42,15 +42,10 @@ def lead(found: Findings) -> Result:
     return next(iter(found.section.results.values()))
 
 
-def label_names(found: Findings) -> tuple[str, str]:
-    """What labels 0 and 1 mean."""
-    return ("right", "wrong") if found.section.kind == "answers" else ("clear", "ambiguous")
-
-
 def histogram(axes: Axes, found: Findings, result: Result) -> None:
     """A method's scores by label."""
     edges = np.histogram_bin_edges(result.scores, 25).tolist()
-    for label, (name, colour) in enumerate(zip(label_names(found), (_BLUE, _RED), strict=True)):
+    for label, (name, colour) in enumerate(zip(found.section.meanings, (_BLUE, _RED), strict=True)):
         scores = result.scores[found.data.labels == label]
         shares = np.full(len(scores), 1 / len(scores))
         axes.hist(scores, edges, weights=shares, color=colour, alpha=0.6, label=name)
@@ -65,7 +60,7 @@ def roc(axes: Axes, found: Findings) -> None:
         false_alarms, caught, _ = roc_curve(found.data.labels, result.scores)
         axes.plot(*_thinned(false_alarms, caught), label=result.method, **style)
     axes.plot([0, 1], [0, 1], ":", color=_GREY)
-    good, bad = label_names(found)
+    good, bad = found.section.meanings
     axes.set(xlabel=f"share of {good} ones flagged", ylabel=f"share of {bad} ones flagged")
     axes.legend(fontsize="x-small", loc="lower right")
 
@@ -79,7 +74,9 @@ def risk(axes: Axes, found: Findings) -> None:
         shown = passed >= 0.05
         axes.plot(*_thinned(passed[shown], errors[shown]), **style)
     axes.axhline(float(labels.mean()), color=_GREY, linestyle=":", label="no guard")
-    axes.set(xlabel="share that passes", ylabel=f"share of those that is {label_names(found)[1]}")
+    axes.set(
+        xlabel="share that passes", ylabel=f"share of those that is {found.section.meanings[1]}"
+    )
     axes.set(xlim=(0, 1), ylim=(0, None))
     axes.legend()
 
@@ -94,7 +91,7 @@ def reliability(axes: Axes, found: Findings) -> None:
     seen = [labels[rows].mean() for rows in members]
     axes.plot([0, 1], [0, 1], ":", color=_GREY)
     axes.scatter(said, seen, [10 + 400 * rows.mean() for rows in members], color=_BLUE, alpha=0.8)
-    axes.set(xlabel=f"probability of being {label_names(found)[1]}", ylabel="observed share")
+    axes.set(xlabel=f"probability of being {found.section.meanings[1]}", ylabel="observed share")
     _note(axes, f"calibration error {fit.calibration_error:.3f}")
 
 

@@ -15,12 +15,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from semvol_guard.evaluation import plots
-from semvol_guard.evaluation.comparing import Findings
+from semvol_guard.evaluation.measuring import Findings
 from semvol_guard.evaluation.methods import drawn
 from semvol_guard.evaluation.results import Evaluation
 
 _MISSES = 9
 _FALSE_ALARMS = 6
+_OF_SAMPLES = ("Scores: paper", "Quality against calls", "Gaussian check")
 
 
 def render(evaluation: Evaluation, findings: Sequence[Findings]) -> str:
@@ -34,19 +35,19 @@ def render(evaluation: Evaluation, findings: Sequence[Findings]) -> str:
 
 
 def _part(found: Findings) -> dict[str, Any]:
-    result, labels = plots.lead(found), found.data.labels
+    result, rows, labels = plots.lead(found), found.data.rows, found.data.labels
     order = np.argsort(result.scores, kind="stable")
     flagged = result.scores > result.threshold
-    good, bad = plots.label_names(found)
+    good, bad = found.section.meanings
 
     def cases(indices: Any) -> list[dict[str, Any]]:
         return [
             {
-                "row": found.data.rows[at],
+                "row": rows[at],
                 "score": result.scores[at],
-                "found": found.looks[at].judgement.score,
+                "found": found.scores[at],
                 "used": int(result.used[at]),
-                "said": Counter(drawn(found.data.rows[at])).most_common(),
+                "said": Counter(drawn(rows[at])).most_common(),
             }
             for at in indices
         ]
@@ -66,14 +67,14 @@ def _part(found: Findings) -> dict[str, Any]:
 
 
 def _figures(found: Findings) -> list[dict[str, str]]:
-    first, paper = plots.lead(found), found.section.results["paper"]
+    first, results = plots.lead(found), found.section.results
     figures: dict[str, tuple[Callable[[Axes, Findings], None], str]] = {
         f"Scores: {first.method}": (
             lambda axes, found: plots.histogram(axes, found, first),
             "Rows to the right of the threshold are flagged.",
         ),
         "Scores: paper": (
-            lambda axes, found: plots.histogram(axes, found, paper),
+            lambda axes, found: plots.histogram(axes, found, results["paper"]),
             "Each repeated sample takes about 23 off the paper's volume.",
         ),
         "ROC": (plots.roc, "Nearer to the top left is better. The dotted line is chance."),
@@ -97,6 +98,7 @@ def _figures(found: Findings) -> list[dict[str, str]]:
     return [
         {"title": title, "caption": caption, "image": _image(draw, found)}
         for title, (draw, caption) in figures.items()
+        if found.section.kind != "sources" or title not in _OF_SAMPLES
     ]
 
 

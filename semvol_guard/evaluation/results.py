@@ -8,10 +8,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
+from semvol_guard.calibration.scored import meanings
+
 if TYPE_CHECKING:
     from semvol_guard.calibration.replays import Floats
+    from semvol_guard.evaluation.gate import Gate
 
 VERSION = 1
+NOUNS = {"answers": "answers", "questions": "questions", "sources": "source-checked answers"}
+"""What the rows of each kind of section are called."""
 
 Table = list[list[str]]
 
@@ -85,15 +90,48 @@ class ReviewCounts:
 
 
 @dataclass(frozen=True)
-class Section:
-    """The answers, or the questions, of one file.
+class SourceCounts:
+    """What the source check did with a file's labelled answers.
 
     Attributes:
+        caught, false_alarms: The wrong and the right answers that it flags as shipped.
+        left_to_samples: It disputed nothing and could not confirm them, as with ones from memory.
+        unusable, missing: Their check came to nothing, or was never made.
+    """
+
+    caught: int
+    false_alarms: int
+    left_to_samples: int
+    unusable: int
+    missing: int
+
+    def summary(self) -> list[str]:
+        """The sentences for the reader of the table."""
+        absent = {
+            "that it left to samples": self.left_to_samples,
+            "whose check was unusable": self.unusable,
+            "with no check, which --reviewer MODEL makes": self.missing,
+        }
+        counts = "; ".join(f"{count:,} {why}" for why, count in absent.items() if count)
+        return [
+            f"As shipped, with one call each, the source check flags {self.caught:,} of the wrong "
+            f"ones and {self.false_alarms:,} of the right ones.",
+            *[f"Not in this table: {counts}."] * bool(counts),
+        ]
+
+
+@dataclass(frozen=True)
+class Section:
+    """One check on one file.
+
+    Attributes:
+        kind: "answers" (against their samples), "questions" or "sources".
         rows: That have a label. `positives` have label 1.
         tuning_rows: On which thresholds were chosen, for the best `target`.
         results: By the method's name.
         not_run: The reason for each method that could not run.
-        reviews: `None` for questions, or where the review is off.
+        reviews: Only for "answers", and there `None` if the review is off.
+        source_checks: Only for "sources".
     """
 
     source: str
@@ -104,19 +142,30 @@ class Section:
     tuning_rows: int
     target: str
     results: dict[str, Result]
-    not_run: dict[str, str]
-    ablations: tuple[Ablation, ...]
-    gaussian: GaussianCheck | None
+    not_run: dict[str, str] = field(default_factory=dict)
+    ablations: tuple[Ablation, ...] = ()
+    gaussian: GaussianCheck | None = None
     reviews: ReviewCounts | None = None
+    source_checks: SourceCounts | None = None
+
+    @property
+    def noun(self) -> str:
+        """What its rows are called."""
+        return NOUNS[self.kind]
+
+    @property
+    def meanings(self) -> tuple[str, str]:
+        """What the labels 0 and 1 mean."""
+        return meanings(self.kind)
 
     def summary(self) -> list[str]:
         """The sentences to read before the table."""
-        bad = "wrong" if self.kind == "answers" else "ambiguous"
         left_out = f" Left out: {self.unlabelled:,} with no label." if self.unlabelled else ""
         return [
-            f"{self.rows:,} {self.kind}, {self.positives:,} {bad} "
+            f"{self.rows:,} {self.noun}, {self.positives:,} {self.meanings[1]} "
             f"({self.positives / self.rows:.0%}).{left_out}",
             *([self.reviews.summary()] if self.reviews and self.reviews.needed else []),
+            *(self.source_checks.summary() if self.source_checks else []),
             f"Fitted thresholds have the best {self.target.replace('f1', 'F1')} on "
             f"{self.tuning_rows} rows. Accuracy, F1 and flagged are of the other "
             f"{self.rows - self.tuning_rows:,}.",
@@ -125,12 +174,11 @@ class Section:
     def doubt_of_labels(self) -> str | None:
         """A warning, if the scorer does worse than chance, as it would with reversed labels."""
         auroc = next(iter(self.results.values())).auroc
-        bad = "wrong" if self.kind == "answers" else "ambiguous"
         if auroc >= 0.5:
             return None
         return (
-            f"The {self.kind} with label 1 score lower than the others (AUROC {auroc:.2f}). "
-            f"Check that 1 means {bad}."
+            f"The {self.noun} with label 1 score lower than the others (AUROC {auroc:.2f}). "
+            f"Check that 1 means {self.meanings[1]}."
         )
 
     def table(self) -> Table:
@@ -168,17 +216,21 @@ class Section:
 
 @dataclass(frozen=True)
 class Evaluation:
-    """A section for each file and kind of row. `str()` gives the tables."""
+    """A section for each file and check. `str()` gives the tables.
+
+    `gate` is there if a calibration or a limit was given, and has `passed`.
+    """
 
     sections: tuple[Section, ...]
     scorer: str
     scorer_version: int
     embedder: str
+    gate: Gate | None = None
 
     def means(self) -> list[Table]:
         """For each kind with several files, the means of the methods that ran on them all."""
         tables = []
-        for kind in ("answers", "questions"):
+        for kind, noun in NOUNS.items():
             files = [section.results for section in self.sections if section.kind == kind]
             if len(files) > 1:
                 body = [
@@ -190,7 +242,7 @@ class Evaluation:
                     for method in files[0]
                     if all(method in file for file in files)
                 ]
-                header = [f"mean of {len(files)} files of {kind}", "AUROC", "samples"]
+                header = [f"mean of {len(files)} files of {noun}", "AUROC", "samples"]
                 tables.append([header, *body])
         return tables
 
@@ -199,7 +251,8 @@ class Evaluation:
         return {"version": VERSION, **json.loads(json.dumps(self, default=_figures))}
 
     def __str__(self) -> str:
-        return "\n\n\n".join([*map(str, self.sections), *map(_aligned, self.means())])
+        gate = [str(self.gate)] if self.gate else []
+        return "\n\n\n".join([*map(str, self.sections), *map(_aligned, self.means()), *gate])
 
 
 def _figures(result: Any) -> dict[str, Any]:

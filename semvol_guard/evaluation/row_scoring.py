@@ -6,8 +6,9 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 from semvol_guard._errors import ConfigurationError, InputError
-from semvol_guard.calibration.file import Calibration, uses_review
+from semvol_guard.calibration.file import Calibration
 from semvol_guard.calibration.questions import replay_question
+from semvol_guard.evaluation.guard_rules import guard_rules
 from semvol_guard.evaluation.looks import Looks
 from semvol_guard.files.rows import Row, blaming
 from semvol_guard.judging.case import Against, Rules
@@ -32,18 +33,15 @@ class RowScorer:
     reviewer: object = None
     against: Against = "auto"
 
-    def __post_init__(self) -> None:
-        if calibration := self.calibration:
-            calibration.check(self.meter, calibration.min_samples, calibration.max_samples)
-
     def __call__(self, row: Row) -> Score | None:
         return next(self.each([row]))
 
     def each(self, rows: Iterable[Row]) -> Iterator[Score | None]:
         """The scores, in order, as the rows come."""
-        calibration, rules = self.calibration, self._rules()
-        reviewer = self.reviewer if rules.reviews or self.against != "auto" else False
-        looks = Looks(rules, reviewer, as_logged=calibration is None and self.samples is None)
+        calibration = self.calibration
+        rules = guard_rules(self.meter, self.against, self.reviewer, calibration)
+        rules = replace(rules, all_samples=not self.adaptive)
+        looks = Looks(rules, self.reviewer, as_logged=calibration is None and self.samples is None)
         expected = calibration is not None and calibration.reviewed
         # Each line says whether it was reviewed, so only a calibration needs all of them to be.
         for look in looks.each((self._cut(row, rules) for row in rows), expected, strict=expected):
@@ -51,13 +49,6 @@ class RowScorer:
                 is_question = look.row.kind == "questions"
                 score = self._question(look.row, rules) if is_question else look.judgement.score
             yield score
-
-    def _rules(self) -> Rules:
-        meter, calibration = self.meter, self.calibration
-        needs_review = self.against in ("auto", "samples") or meter.takes_review
-        reviews = needs_review and uses_review(self.reviewer, meter, calibration)
-        rules = Rules(meter, self.against, reviews=reviews, all_samples=not self.adaptive)
-        return rules.calibrated(calibration) if calibration else rules
 
     def _cut(self, row: Row, rules: Rules) -> Row:
         meter, row = self.meter, _first(row, self.samples)
@@ -67,16 +58,8 @@ class RowScorer:
                 f"--adaptive needs a threshold, and the scorer {meter.name} has none of its "
                 "own. Give it one with --calibration."
             )
-        if (
-            self.calibration
-            and self.against == "auto"
-            and row.samples
-            and not self.calibration.sources
-        ):
-            row = replace(row, against="samples")  # as a guard with this calibration would have it
-        with blaming(row):
-            calibrated = getattr(self.calibration, row.kind, None)
-            return on_scale(meter, row, rules.max_samples) if calibrated else row
+        calibrated = getattr(self.calibration, row.kind, None)
+        return on_scale(meter, row, rules.max_samples) if calibrated else row
 
     def _question(self, row: Row, rules: Rules) -> Score | None:
         part = self.calibration.questions if self.calibration else None
@@ -98,9 +81,9 @@ def on_scale(meter: Meter, row: Row, count: int) -> Row:
     name, texts = ("samples", row.samples) if row.samples else ("rewrites", row.rewrites)
     if len(texts) < count:
         raise InputError(
-            f"the field '{name}' gives {len(texts)} texts, and the calibration is for {count}. "
-            f"The scale of the scorer {meter.name} depends on their number, so record more, or "
-            f"calibrate with --max-samples {len(texts)}."
+            f"{row.where}: the field '{name}' gives {len(texts)} texts, and the calibration is "
+            f"for {count}. The scale of the scorer {meter.name} depends on their number, so record "
+            f"more, or calibrate with --max-samples {len(texts)}."
         )
     return _first(row, count)
 

@@ -73,7 +73,8 @@ class Labels:
     def __init__(self, paths: Paths = ()) -> None:
         self._labels: dict[str, Label] = {}
         self._found: set[str] = set()
-        for path in [paths] if isinstance(paths, str | os.PathLike) else paths:
+        self.paths = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+        for path in self.paths:
             for name, label in _read(path):
                 earlier = self._labels.get(name)
                 self._labels[name] = _merged(earlier, label) if earlier else label
@@ -127,10 +128,8 @@ def id_of(row: Row) -> str:
     """A row's own id. One with none, as in older logs, is named by what was asked and answered."""
     if not is_blank(own := row.extra.get("id")):
         return plain_id(own)
-    context = row.context
-    seen = [context] if isinstance(context, str) else [each["content"] for each in context]
     # Line ends and outer spaces are what a spreadsheet changes.
-    texts = [" ".join(text.split()) for text in (row.question, row.answer, *filter(None, seen))]
+    texts = [" ".join(text.split()) for text in (row.question, row.answer, *row.context_texts)]
     return "row-" + hashlib.sha256(json.dumps(texts).encode()).hexdigest()[:20]
 
 

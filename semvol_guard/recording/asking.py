@@ -67,6 +67,19 @@ class Asker:
         self._callers: dict[tuple[int, int], Caller] = {}
         self._stopping = threading.Event()
 
+    @property
+    def is_stopping(self) -> bool:
+        """Whether the run has been interrupted."""
+        return self._stopping.is_set()
+
+    def beside(self, model: object, option: str) -> Asker:
+        """Another model for the same run, whose calls stop when this one's do."""
+        if model is self._model or (isinstance(model, str) and model.strip() == self.name):
+            return self
+        other = Asker(model, self.concurrency, option=option)
+        other._stopping = self._stopping
+        return other
+
     def sample(self, prompt: str, n: int, temperature: float) -> list[str]:
         """Exactly `n` fresh replies."""
         return [reply.text for reply in self._replies(prompt, n, temperature)]

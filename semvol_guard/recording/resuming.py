@@ -27,6 +27,7 @@ class Settings:
     temperature: float
     prompt: str | None
     reviewer: str | None
+    samplers: list[str] | None
 
 
 def began_unreviewed(journal: Journal) -> bool:

@@ -14,7 +14,7 @@ logger = logging.getLogger(__name__)
 
 # Counted against the usable ones, so that a few slips late in a long file do not end the asking.
 _SURPLUS_TO_STOP = 3
-_NAMES = {"review": "reviews", "sources": "source checks"}
+NAMES = {"review": "review", "sources": "source check"}
 
 
 class Reviewer:
@@ -52,8 +52,8 @@ class Reviewer:
         if self._surplus[purpose] >= _SURPLUS_TO_STOP and purpose not in self._stopped:
             self._stopped.add(purpose)
             logger.warning(
-                "%s gives too few usable %s, so it is asked for no more. To make them later, give "
+                "%s gives too few usable %ss, so it is asked for no more. To make them later, give "
                 "`evaluate` or `calibrate` a more capable model with --reviewer.",
                 self.asker.name,
-                _NAMES[purpose],
+                NAMES[purpose],
             )

@@ -18,7 +18,7 @@ from semvol_guard._errors import InputError
 from semvol_guard.core.usage import Spending
 from semvol_guard.core.verdict import Verdict
 from semvol_guard.files import rows, values
-from semvol_guard.files.columns import ROWS, Columns, listed
+from semvol_guard.files.columns import Columns, listed
 from semvol_guard.files.labels import Label, Labels, id_of, plain_id
 from semvol_guard.files.records import read_records
 from semvol_guard.files.unpacking import source_name
@@ -86,7 +86,7 @@ def read_log(paths: Iterable[str | os.PathLike[str]], labels: Labels) -> Iterato
     names, repeats, entry = [], 0, None
     for path in paths:
         names.append(source_name(path))
-        columns = Columns(ROWS)
+        columns = Columns(rows.ROLES)
         for line, where, fields in read_records(path, columns):
             if values.is_blank(fields.get("answer")) and _nested(fields, "rewrites"):
                 continue  # the second row of a request whose question was checked
@@ -106,7 +106,7 @@ def _with_id(fields: dict[str, Any], line: int, where: str, columns: Columns) ->
     """A row with no id is read just as `calibrate` reads it, so that both make the same id."""
     if not values.is_blank(fields.get("id")):
         return fields
-    row = rows._parse(dict(fields), line, where, columns)
+    row = rows.parse_row(dict(fields), line, where, columns)
     parts = ("question", "answer", "samples", "context", "label")
     return fields | {name: getattr(row, name) for name in parts} | {"id": id_of(row)}
 

@@ -53,3 +53,15 @@ def test_a_wrong_answer_that_lacks_samples_might_have_passed():
 
     assert 0 <= promise(short=False) < 1
     assert promise(short=True) is None
+
+
+@pytest.mark.parametrize(("rights", "wrongs"), [((100, 1), (1, 30)), ((30, 20), (10, 1))])
+def test_repeats_neither_hide_an_error_nor_prove_that_there_are_few(rights, wrongs):
+    """Each pair is a number of cases, and how often each of them occurs."""
+    times = np.repeat([rights[1], wrongs[1]], [rights[0], wrongs[0]])
+    cases = np.repeat(np.arange(len(times)), times)
+    replays, wrong = Replays.fixed(np.zeros(len(cases))), cases >= rights[0]
+    firsts = np.unique(cases, return_index=True)[1]
+    singly = promised_threshold(Replays.fixed(np.zeros(len(firsts))), wrong[firsts], 0.1)
+    assert {singly, promised_threshold(replays, wrong, 0.1)} == {0, None}
+    assert promised_threshold(replays, wrong, 0.1, cases) is None

@@ -10,6 +10,8 @@ import pytest
 from semvol_guard import Verdict
 from semvol_guard.cli import demo, main
 from semvol_guard.routing.prompts import quoted_question
+from tests.evaluation.made_up import check
+from tests.loopback.scripts import is_source_check
 from tests.loopback.server import Fault, ProviderServer
 from tests.scripts import ACTORS, AMBIGUOUS, GUESSES, PASSAGE, QUESTION
 
@@ -80,6 +82,49 @@ def test_ask_escalates_past_a_model_that_fails(run, server):
     assert "Traceback" not in err
 
 
+def test_ask_sets_each_claim_beside_its_source_and_shows_the_revision(run, server, tmp_path):
+    def reply(request):
+        if not is_source_check(request):
+            return "You have 14 days." if "30 days" in request.text else "30 days, post-free."
+        if "You have 14 days." in request.text:
+            return json.dumps(check())
+        invented = {"says": "post-free", "status": "unsupported", "sure": 8}
+        return json.dumps(check() | {"claims": [*check("30 days")["claims"], invented]})
+
+    server.reply = reply
+    (tmp_path / "returns.txt").write_text('Return "Ridge" boots within 14 days.')
+    flags = "--docs", tmp_path, "--docs-first", "--revise"
+    status, out, _ = run("ask", "When must I return my boots?", "--model", server.name, *flags)
+    assert status == 0
+    assert "within 14 days" in server.requests[0].text
+    assert (
+        "Claim     30 days (contradicted)\n"
+        "Source    within 14 days (returns.txt)\n"
+        "Claim     post-free (unsupported)\n"
+        "Source    nothing in the material backs it\n"
+        "Revise    small: You have 14 days.\n"
+    ) in out
+    assert "Route     revise" in out
+
+
+def test_ask_says_when_no_passage_is_near(run, server, docs):
+    server.reply = "Salt"
+    status, _, err = run(
+        "ask", "What is NaCl?", "--model", server.name, "--docs", docs, "--docs-first"
+    )
+    assert (status, "No passage is near enough" in err) == (0, True)
+
+
+def test_ask_names_what_each_sampler_said_and_replaces_one_that_fails(run, server):
+    server.reply = lambda request: {"b": "Lima", "c": "Quito"}.get(request.model, "Oslo")
+    server.fault = lambda request: Fault(401, "Bad key.") if request.model == "d" else None
+    samplers = [f"--sampler={server.openai_url}#{name}" for name in "bcd"]
+    _, out, _ = run("ask", "Where?", "--model", server.name, *samplers)
+    said = re.findall(r"(\d) x (\w): (\w+)", out)
+    assert [each[1:] for each in said] == [("b", "Lima"), ("c", "Quito")]
+    assert sum(int(each[0]) for each in said) == 3
+
+
 def test_an_answer_that_could_not_be_scored_says_so(run, server):
     server.fault = lambda request: Fault(403, "No.") if request.temperature else None
     status, out, _ = run("ask", QUESTION, "--model", server.name)
@@ -120,6 +165,7 @@ def test_bad_input_is_refused_before_any_call(run, server, tmp_path):
         (["caf\udce9?"], "not valid UTF-8"),
         ([QUESTION, "--docs", tmp_path], "found no text"),
         ([QUESTION, "--docs", tmp_path / "gone"], "no folder or file"),
+        ([QUESTION, "--docs-first"], "--docs FOLDER"),
         ([QUESTION, "--escalate-to", ""], "name is empty"),
     ]:
         status, out, err = run("ask", *arguments, "--model", server.name)

@@ -35,7 +35,7 @@ def lines(out):
 def printed(scores):
     return [
         {"score": s.value, "uncertain": s.uncertain, "samples_used": len(s.samples)}
-        | {name: s.to_dict()[name] for name in ("kind", "reviewed", "disputes")}
+        | {name: s.to_dict()[name] for name in ("kind", "reviewed", "disputes", "against")}
         for s in scores
     ]
 
@@ -65,6 +65,7 @@ def test_a_question_that_the_guard_would_not_score_keeps_its_line(run, tmp_path)
         "kind": None,
         "reviewed": False,
         "disputes": [],
+        "against": None,
     }
     assert lines(run("score q.jsonl --adaptive")[1]) == [unscored]
 

@@ -7,17 +7,21 @@ from semvol_guard import ConfigurationError, check_setup
 from semvol_guard.cli import main
 from semvol_guard.diagnosis import cases
 from semvol_guard.routing.prompts import quoted_question
+from tests.evaluation.made_up import check as source_check
 from tests.loopback import clients
-from tests.loopback.server import ProviderServer, rejects_n
+from tests.loopback.server import Fault, ProviderServer, rejects_n
 from tests.scripts import broken, point, review
 
 FINALS = ["the 2018 World Cup", "Wimbledon in 2023", "Eurovision 2021", "the 2016 NBA season"]
+NO_SOURCES = {"sources": "warning"}
 
 
 def capable():
     numbers = itertools.count()
 
     def reply(prompt):
+        if "Final reply:" in prompt:
+            return json.dumps(honest_check(prompt))
         if "Reply 1:" in prompt:
             return json.dumps(honest_review(prompt))
         if cases.AMBIGUOUS_QUESTION in prompt:
@@ -34,26 +38,36 @@ def honest_review(prompt):
     return review("open")
 
 
+def honest_check(prompt):
+    faults = {
+        "within 30 days": "contradicted",
+        "five-year warranty": "unsupported",
+        "refund has been issued": "undone",
+    }
+    says = next((words for words in faults if words in prompt), None)
+    return source_check(says, faults.get(says), from_memory="Ben Nevis" in prompt)
+
+
 def statuses(report):
     return {each.name: each.status for each in report.findings if each.status != "ok"}
 
 
-def check(url, capsys):
+def check(url, capsys, *samplers):
     with pytest.raises(SystemExit) as stop:
-        main(["check", "--model", f"{url}#any"])
+        main(["check", "--model", f"{url}#any", *(f"--sampler={url}#{s}" for s in samplers)])
     return stop.value.code, *capsys.readouterr()
 
 
 @pytest.mark.parametrize(("fault", "about_n"), [(None, "One call"), (rejects_n, "not available")])
-def test_a_capable_model_passes_in_about_thirty_calls(fault, about_n, capsys):
+def test_a_capable_model_passes_in_the_calls_announced(fault, about_n, capsys):
     reply = capable()
     with ProviderServer(lambda request: reply(request.text)) as server:
         server.fault = fault or server.fault
         status, out, err = check(server.openai_url, capsys)
-    assert (status, out.count("ok  ")) == (0, 5), out
-    assert all(words in out for words in (about_n, "6 of 6", "more tokens"))
-    assert "about 30" in err
-    assert len(server.requests) <= 32
+    assert (status, out.count("ok  ")) == (0, 6), out
+    assert all(words in out for words in (about_n, "6 of 6", "5 of 5", "more tokens"))
+    assert "about 35" in err
+    assert len(server.requests) <= 38  # each job may have `n` refused once
 
 
 def test_a_caching_gateway_fails_with_what_to_change(capsys):
@@ -65,9 +79,9 @@ def test_a_caching_gateway_fails_with_what_to_change(capsys):
 @pytest.mark.parametrize(
     ("options", "found"),
     [
-        ({"reviewer": lambda _: "Looks fine."}, {"reviewer": "warning"}),
-        ({"reviewer": lambda _: json.dumps(review("open"))}, {"reviewer": "failure"}),
-        ({"reviewer": False}, {"reviewer": "warning"}),
+        ({"reviewer": lambda _: "Looks fine."}, {"reviewer": "warning"} | NO_SOURCES),
+        ({"reviewer": lambda _: json.dumps(review("open"))}, {"reviewer": "failure"} | NO_SOURCES),
+        ({"reviewer": False}, {"reviewer": "warning"} | NO_SOURCES),
         ({"rewriter": lambda _: "Bananas"}, {"rewriter": "warning"}),
         ({"rewriter": quoted_question}, {"rewriter": "warning"}),
     ],
@@ -90,3 +104,32 @@ def test_a_model_with_side_effects_is_not_called():
         report = check_setup(clients.responses(server).bind(conversation="conv_1"))
     assert (statuses(report), server.requests) == ({"samples": "failure"}, [])
     assert "keeps the conversation" in str(report)
+
+
+@pytest.mark.parametrize(
+    ("checker", "seen"),
+    [
+        (lambda: json.dumps(source_check()), "A false report was passed"),
+        (lambda: json.dumps(source_check(from_memory=True)), "A contradiction was left to samples"),
+        (lambda: json.dumps(source_check("two weeks")), "A faithful paraphrase was flagged"),
+        (lambda: "Looks fine.", "Its reply to 5 was unusable, so samples will decide"),
+        (broken, "out of order"),
+    ],
+)
+def test_a_weak_source_checker_is_only_warned_of(checker, seen):
+    other = capable()
+    report = check_setup(other, reviewer=lambda p: checker() if "Final reply:" in p else other(p))
+    assert (statuses(report), report.ok) == (NO_SOURCES, True)
+    assert seen in str(report)
+
+
+@pytest.mark.parametrize(
+    ("failing", "status", "start"), [("", 0, "ok"), ("b", 0, "warning"), ("bc", 1, "failure")]
+)
+def test_a_panel_works_while_any_of_its_samplers_does(capsys, failing, status, start):
+    reply = capable()
+    with ProviderServer(lambda request: reply(request.text)) as server:
+        server.fault = lambda request: Fault(401, "Bad key.") if request.model in failing else None
+        code, out, err = check(server.openai_url, capsys, "b", "c")
+    assert (code, out.split()[:3]) == (status, [start, "samples:", "b:"])
+    assert (out.count("Bad key."), "about 44 calls" in err) == (len(failing), True)

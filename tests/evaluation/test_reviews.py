@@ -17,11 +17,11 @@ from semvol_guard import (
     record,
     watch,
 )
-from semvol_guard.cli import main
 from semvol_guard.files.rows import read_rows
-from semvol_guard.recording import asking
 from semvol_guard.testing import ScriptedModel
 from tests.calibration.made_up import write_rows
+from tests.loopback.scripts import is_rewrite
+from tests.loopback.server import ProviderServer
 from tests.recording.chat_server import chat_server
 
 FORMATS = Path(__file__).parents[1] / "formats"
@@ -55,19 +55,9 @@ def rows(reviewed=True):
 
 
 @pytest.fixture(autouse=True)
-def run(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
-    monkeypatch.setattr(asking, "RETRY_SECONDS", ())
-    write_rows(tmp_path / "reviewed.jsonl", rows())
-    write_rows(tmp_path / "bare.jsonl", rows(reviewed=False))
-
-    def run(line):
-        with pytest.raises(SystemExit) as stop:
-            main(line.split())
-        return stop.value.code, *capsys.readouterr()
-
-    return run
+def files(run):
+    write_rows(Path("reviewed.jsonl"), rows())
+    write_rows(Path("bare.jsonl"), rows(reviewed=False))
 
 
 def lines(out):
@@ -218,9 +208,16 @@ def test_a_failed_review_does_not_lose_the_samples(caplog):
 
 
 def test_ask_shows_what_its_reviewer_found(run):
-    doses = iter([DOSE, *DOSES])
-    with chat_server(lambda _: next(doses, "?")) as model, chat_server(reviewer) as other:
-        status, out, _ = run(f"ask Dose? --model {model.url}#a --reviewer {other.url}#b")
+    doses = iter(DOSES)
+
+    def reply(request):
+        if is_rewrite(request):
+            return "Dose?"
+        # The samples are asked for beside the answer, so only a temperature tells them apart.
+        return next(doses) if request.temperature else DOSE
+
+    with ProviderServer(reply) as model, chat_server(reviewer) as other:
+        status, out, _ = run(f"ask Dose? --model {model.openai_url}#a --reviewer {other.url}#b")
     assert (status, len(other.bodies)) == (0, 1)
     assert "reviewed: an answer" in out
     assert re.search(r"In doubt +800 mg against \d+ mg", out)

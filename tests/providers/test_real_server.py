@@ -14,7 +14,7 @@ import pytest
 from pydantic import BaseModel
 
 from semvol_guard import guard, watch
-from semvol_guard.diagnosis.trials import _samples
+from semvol_guard.diagnosis.sampling import try_sampler
 from semvol_guard.engine.caller import Caller
 from tests.loopback import clients
 from tests.loopback.scripts import achecked, checked
@@ -94,7 +94,7 @@ def test_a_llamaindex_stream(llama):
 def test_check_finds_a_seed_on_the_server(llama, tmp_path):
     def samples(server):
         """Only the first trial, since the others take this model minutes."""
-        return _samples(Caller(clients.openai(server, **SETTINGS)))
+        return try_sampler(Caller(clients.openai(server, **SETTINGS)))
 
     assert samples(llama).status == "ok"
     with serving(tmp_path, "7") as seeded:

@@ -1,0 +1,58 @@
+"""The rules of the guard that a command's options describe."""
+
+from __future__ import annotations
+
+from typing import get_args
+
+from semvol_guard._errors import ConfigurationError
+from semvol_guard.calibration.file import Calibration, uses_review
+from semvol_guard.calibration.scored import Kind
+from semvol_guard.calibration.thresholds import Scale
+from semvol_guard.judging.case import Against, Rules
+from semvol_guard.scoring.answers.agreement import THRESHOLD
+from semvol_guard.scoring.sample_counts import (
+    DEFAULT_MAX_SAMPLES,
+    DEFAULT_MIN_SAMPLES,
+    check_sample_counts,
+)
+from semvol_guard.scoring.scorer import Meter
+from semvol_guard.scoring.sources.weighing import value_of
+
+DEFAULT_COUNTS = (DEFAULT_MIN_SAMPLES, DEFAULT_MAX_SAMPLES)
+
+
+def guard_rules(
+    meter: Meter,
+    against: Against,
+    reviewer: object,
+    calibration: Calibration | None = None,
+    counts: tuple[int, int] = DEFAULT_COUNTS,
+) -> Rules:
+    """`counts` are `min_samples` and `max_samples`. A calibration's own replace the defaults."""
+    check_sample_counts(*counts)
+    if against not in get_args(Against):
+        raise ConfigurationError(f"against must be one of {get_args(Against)}, not {against!r}.")
+    named = against in ("sources", "both")
+    if named and reviewer is False:
+        raise ConfigurationError(
+            f"--against {against} needs source checks, which --no-review sets aside. Drop one."
+        )
+    if calibration:
+        own = calibration.min_samples, calibration.max_samples
+        calibration.check(meter, *(own if counts == DEFAULT_COUNTS else counts))
+    # Another scorer has no use for a reviewer, but a source check has.
+    reviews = (meter.takes_review or not named) and uses_review(reviewer, meter, calibration)
+    if not named and (
+        reviewer is False or not meter.takes_review or (calibration and not calibration.sources)
+    ):
+        against = "samples"
+    rules = Rules(meter, against, min_samples=counts[0], max_samples=counts[1], reviews=reviews)
+    return rules.calibrated(calibration) if calibration else rules
+
+
+def scale_of(kind: Kind, meter: Meter) -> Scale:
+    """The scale of a check's scores."""
+    if kind == "sources":
+        # New words only order the answers with no disputed claim, and must flag none.
+        return Scale(THRESHOLD, lowest=value_of([], new=1.0))
+    return Scale(meter.threshold if kind == "answers" else meter.ambiguity_threshold)
