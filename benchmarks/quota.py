@@ -36,11 +36,11 @@ def prompt_of(tokens: int) -> str:
     return "harbour " * (tokens // 2 - 4) + "Who founded Lumen Labs?"
 
 
-async def paced(call, count: int, per_second: float) -> list:
-    """The results of calls that start at an even pace, whether or not earlier ones have ended."""
+async def paced(call, count: int, per_second: float, group: int = 1) -> list:
+    """The results of groups of calls at an even pace, whether or not earlier ones have ended."""
 
     async def later(number: int):
-        await asyncio.sleep(number / per_second)
+        await asyncio.sleep(number // group * group / per_second)
         return await call(number)
 
     return await asyncio.gather(*map(later, range(count)), return_exceptions=True)
@@ -63,7 +63,7 @@ async def large_prompt() -> None:
 
 
 async def busy() -> None:
-    """Three minutes at 64 calls a minute, all cases at once, each with a server of its own."""
+    """Three minutes at 64 calls a minute, in groups of 8. Each case has a server of its own."""
 
     async def case(name, client=clients.openai, share=0.8, workers=1, headers=True, **options):
         with LimitedServer(QUOTA, RIGHT, delay=0.5, shows_limits=headers) as server:
@@ -79,7 +79,9 @@ async def busy() -> None:
             )
             prompt = prompt_of(round(share * QUOTA / 64))
             with watch() as verdicts:
-                results = await paced(lambda at: apps[at % workers].ainvoke(prompt), 192, 64 / 60)
+                results = await paced(
+                    lambda at: apps[at % workers].ainvoke(prompt), 192, 64 / 60, 8
+                )
         refused = sum(isinstance(each, Exception) for each in results)
         print(f"at {share:.0%}, {name}: {refused} of 192 own calls refused, {scored(verdicts)}")
 

@@ -11,10 +11,9 @@ from llama_index.core.rate_limiter import SlidingWindowRateLimiter, TokenBucketR
 from semvol_guard import guard
 from semvol_guard.core.isolation import current_purpose
 from semvol_guard.providers.quotas.limiters import line_of
-from semvol_guard.routing import allowance
 from tests.loopback.clients import anthropic, openai_like
 from tests.loopback.scripts import RIGHT, await_until, samples
-from tests.providers.test_quota import FORMS, OWN, verdict_of
+from tests.providers.test_quota import FORMS, OWN, clock, verdict_of  # noqa: F401
 
 
 class Turnstile(BaseRateLimiter):
@@ -72,22 +71,23 @@ async def test_a_later_answer_goes_ahead_of_an_earlier_requests_samples(server, 
 
 
 @pytest.mark.parametrize("form", FORMS[:2])
-async def test_samples_that_get_no_turn_give_up_and_later_ones_do_not_wait(
-    server, form, monkeypatch
+async def test_samples_that_get_no_turn_give_up_and_for_a_while_no_others_wait(
+    server,
+    form,
+    clock,  # noqa: F811
 ):
-    monkeypatch.setattr(allowance, "_PATIENCE", 0.3)
     server.reply, limiter = RIGHT, Turnstile(1)
     model = guard(anthropic(server, rate_limiter=limiter, **OWN))
     first = started(model, form)
     await await_until(lambda: waiting(limiter) == 3)
+    clock.now += 11
     second = started(model, form)
     verdict = await first
-    limiter.turns = 1
     assert (verdict.limits, verdict.errors, verdict.usage.calls) == (("quota",), (), 0)
-    assert not waiting(limiter)
-    limiter.turns = 9
+    limiter.turns = 20
     await second
-    await asyncio.sleep(0.35)
+    assert (await started(model, form)).limits == ("quota",)
+    clock.now += 11
     assert (await started(model, form)).confident
 
 

@@ -53,7 +53,7 @@ class Line:
         self._per_minute = _number(limiter, "requests_per_minute")
         self._per_second = _number(limiter, "requests_per_second")
         self._own, self._added = LastMinute(), LastMinute()
-        self._own_since = self._last_own = self._closed_until = -math.inf
+        self._own_since = self._last_own = self._gave_up_at = -math.inf
         self._arrivals = deque([-math.inf] * _BUSY_CALLS, _BUSY_CALLS)
         # Until when each is believed to be waiting.
         self._own_waiting: dict[object, float] = {}
@@ -87,8 +87,9 @@ class Line:
                 own = 1 + max(self._own.total() - 1, 0) * MINUTE / watched
                 kept = own if pressing else own * _MARGIN
                 return self._added.total() + calls + kept <= self._per_minute
-            if pressing or not self._places:
-                return pressing or now() >= self._closed_until
+            closed = now() - self._gave_up_at < (MINUTE if self._is_busy() else patience)
+            if pressing or closed or not self._places:
+                return pressing or not closed
             seconds_each = max(self._seconds_each, now() - self._moved_at)
             return (len(self._places) + calls) * seconds_each <= patience
 
@@ -119,7 +120,7 @@ class Line:
             if place.abandoned.is_set():
                 raise NoTurn
             if at - self._moved_at > place.patience and self._last_own > self._moved_at:
-                self._closed_until = at + place.patience
+                self._gave_up_at = at
                 raise NoTurn
             ahead = sum(
                 each is not place and awake > at and (awake == math.inf or each.rank < place.rank)
@@ -136,6 +137,9 @@ class Line:
         self._own_waiting = {call: end for call, end in self._own_waiting.items() if end > at}
         return len(self._own_waiting)
 
+    def _is_busy(self) -> bool:
+        return 0 < self._per_second < _BUSY_TURNS / max(now() - self._arrivals[0], 1e-9)
+
     def _has_unclaimed_turn(self) -> bool:
         """Whether LangChain's own limiter has a turn that even calls outside a guard have left."""
         names = "last", "available_tokens", "max_bucket_size", "check_every_n_seconds"
@@ -144,7 +148,7 @@ class Line:
             return True
         turn = 1 / self._per_second
         unclaimed = max(time.monotonic() - last - min(polled_every, turn), 0) / turn
-        busy = turn > _NOTICEABLE_SECONDS and now() - self._arrivals[0] < _BUSY_TURNS * turn
+        busy = turn > _NOTICEABLE_SECONDS and self._is_busy()
         # Up to half of its bucket stays for a burst of the application's.
         kept = max(min((most - 1) // 2, self._own.total() - 1), busy)
         return min(turns + unclaimed, most) >= 1 + kept
