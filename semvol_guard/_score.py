@@ -113,8 +113,7 @@ def score_sources(
             "reviewer=; `semvol-guard check` tries one."
         )
     if judgement.score is None:
-        why = "; ".join(judgement.notes) or "it quoted words that the answer does not have"
-        logger.warning("A claim of the reviewer's was set aside, as %s.", why)
+        logger.warning("The score may be too low: %s.", "; ".join(judgement.notes))
     return judgement.by_sources
 
 

@@ -26,6 +26,7 @@ _WHY_NOT_CHECKED = {
     "paused": "source checks are paused",
     "missing": "the reviewer has no source check to give",
 }
+_SET_ASIDE = "a claim that the checker doubted could not be verified, and was set aside"
 _GAPS = {
     "cut": f"the material was cut to {MOST_CHARACTERS:,} characters",
     "media": "the checker could not see all of the material",
@@ -73,7 +74,12 @@ class _SourceCheck:
         acts = self._case.may_report or any(t.tool_calls or t.role == "tool" for t in turns)
         guidance = self._rules.guidance
         return source_prompt(
-            self._material, self._shown, strict=self._strict, acts=acts, guidance=guidance
+            self._material,
+            self._shown,
+            self._case.fields if self._counted else (),
+            strict=self._strict,
+            acts=acts,
+            guidance=guidance,
         )
 
     def store(self, reply: str, prompt: str) -> Stored:
@@ -87,7 +93,11 @@ class _SourceCheck:
         if reading is None:
             return None
         # Only a call can be forbidden. A reply that breaks a rule makes no false claim by that.
-        objections = tuple(o for o in reading.objections if o.dispute.status != "forbidden")
+        objections = tuple(
+            o
+            for o in reading.objections
+            if o.dispute.status != "forbidden" and self._counts(o.dispute)
+        )
         unconfirmed = reading.from_memory is not False
         if self._strict:
             unconfirmed = bool(reading.from_memory)
@@ -100,11 +110,12 @@ class _SourceCheck:
             new = self._novelty
         score = self._score(reading.kind, objections, new)
         rivals = [each.dispute for each in self._grave(objections)]
+        set_aside = self._is_grave(reading.set_aside)
         return Judgement(
             score,
-            gap_notes(gaps),
+            (*gap_notes(gaps), *[_SET_ASIDE] * set_aside),
             rivals=tuple(each for each in rivals if each.status == "ambiguous"),
-            unconfirmed=unconfirmed or self._is_grave(reading.set_aside),
+            unconfirmed=unconfirmed or set_aside,
             by_sources=score,
         )
 
@@ -120,7 +131,7 @@ class _SourceCheck:
             rules.source_threshold,
             value > rules.source_threshold,
             samples=(),
-            fields=fields_at(self._shown, [each.text for each in disputes]),
+            fields=fields_at(self._counted or self._shown, [each.text for each in disputes]),
             kind=kind,
             disputes=disputes,
             against="sources",
@@ -140,17 +151,28 @@ class _SourceCheck:
         return bool(sure) and value_of([sure]) > self._rules.source_threshold
 
     def _locate(self, says: object) -> tuple[str, Span] | None:
-        """Only what the checker was shown counts, which `fields` may have narrowed."""
-        answer, whole = self._case.answer, span_of_reply(self._case.answer)
-        if (span := Quotable(self._shown).find(says)) is None:
-            return None
-        own = Quotable(answer, whole[0]).find(says)
-        return (answer[slice(*own)], own) if own else (self._shown[slice(*span)], whole)
+        span = self._quotable.find(says)
+        return (self._case.answer[slice(*span)], span) if span else None
+
+    def _counts(self, dispute: Dispute) -> bool:
+        """False if it lies in fields that do not count. The checker sees them for their context."""
+        if not (self._counted and fields_at(self._shown, [dispute.text])):
+            return True
+        return bool(fields_at(self._counted, [dispute.text]))
+
+    @cached_property
+    def _quotable(self) -> Quotable:
+        return Quotable(self._case.answer, span_of_reply(self._case.answer)[0])
 
     @cached_property
     def _shown(self) -> str:
-        answer = checked_text(self._case.answer, "answer")
-        return narrowed(without_thinking(answer), self._case.fields)
+        return without_thinking(checked_text(self._case.answer, "answer"))
+
+    @cached_property
+    def _counted(self) -> str:
+        """The part of a JSON answer that `fields` names. Empty where all of it counts."""
+        narrow = narrowed(self._shown, self._case.fields)
+        return "" if narrow == self._shown else narrow
 
     @cached_property
     def _novelty(self) -> float:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 from semvol_guard.core.excerpts import GAP, bearing_turns, fitted, spelt_out
-from semvol_guard.core.messages import Prompt, Reply, Turn
+from semvol_guard.core.messages import Reply, Turn
+from semvol_guard.core.request import Request
 from semvol_guard.core.verdict import Source
 from semvol_guard.scoring.review.quotes import Quotable, Span
 
@@ -27,6 +28,7 @@ class Material:
 
     Attributes:
         passages: Those of their texts that are known to have been retrieved.
+        variables: What the application filled a template with, if it is known to have used one.
         unseen: The model also saw something that is not in the turns, such as an image.
         kept_elsewhere: Its provider holds earlier turns.
         excerpted: The turns are a log's excerpt of what the model saw.
@@ -35,24 +37,25 @@ class Material:
 
     turns: tuple[Turn, ...] = ()
     passages: tuple[str, ...] = ()
+    variables: tuple[str, ...] = ()
     unseen: bool = False
     kept_elsewhere: bool = False
     excerpted: bool = False
     about: str = ""
 
     @classmethod
-    def of(
-        cls,
-        prompt: Prompt,
-        retrieved: Sequence[Source] = (),
-        added: Sequence[Source] = (),
-        reply: Reply | None = None,
-    ) -> Material:
-        """A prompt's material, with what a remedy `added` and what the reply's provider found."""
+    def of(cls, request: Request, added: Sequence[Source], reply: Reply | None) -> Material:
+        """A request's material, with what a remedy `added` and what the reply's provider found."""
         more = [*(each.shown or each.text for each in added), *(reply.documents if reply else ())]
-        turns = (*prompt.turns, *(Turn("tool", text) for text in more))
-        passages = tuple(each.shown or each.text for each in retrieved)
-        return cls(turns, passages, bool(reply and reply.unseen), prompt.partial)
+        given = request.input.values() if isinstance(request.input, Mapping) else ()
+        variables = (request.question, *given) if request.question else ()
+        return cls(
+            (*request.prompt.turns, *(Turn("tool", text) for text in more)),
+            passages=tuple(each.shown or each.text for each in request.passages),
+            variables=tuple(each for each in variables if isinstance(each, str)),
+            unseen=bool(reply and reply.unseen),
+            kept_elsewhere=request.prompt.partial,
+        )
 
     @property
     def holds_facts(self) -> bool:
@@ -93,10 +96,11 @@ class Material:
     def may_show(self, words: str) -> bool:
         """Whether a user may be shown these words: they are data, and not the instructions.
 
-        Where the passages are known, the rest of a message may be a template's own words.
+        Where a template's passages or variables are known, the rest of it is instructions.
         """
-        roles = ("tool",) if self.passages else ("tool", "user")
-        texts = [*self.passages, *(turn.text for turn in self.turns if turn.role in roles)]
+        known = (*self.passages, *self.variables)
+        roles = ("tool",) if known else ("tool", "user")
+        texts = [*known, *(turn.text for turn in self.turns if turn.role in roles)]
         texts += (text for turn in self.turns for text in turn.documents)
         return any(Quotable(text).find(words) for text in texts)
 

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import json
+from collections.abc import Sequence
+
 from semvol_guard.judging.material import Material, quoted
 
 _TASK = """\
@@ -46,7 +49,13 @@ _GAPS = "The assistant also saw material that is not shown. What may rest on tha
 
 
 def source_prompt(
-    material: Material, reply: str, *, strict: bool, acts: bool, guidance: str | None
+    material: Material,
+    reply: str,
+    fields: Sequence[str],
+    *,
+    strict: bool,
+    acts: bool,
+    guidance: str | None,
 ) -> str:
     """`strict` leaves the model no facts of its own. `acts` means that it has tools."""
     what_had_to = _ALL_HAD_TO if strict else _SOME_HAD_TO
@@ -55,6 +64,7 @@ def source_prompt(
         _TASK,
         "\n".join([*material.lines(), f"Final reply: {quoted(reply)}"]),
         statuses,
+        f"List claims only on these fields: {json.dumps(fields)}" * bool(fields),
         _GAPS * bool(material.gaps),
         guidance_line(guidance),
         _FORMAT.format(from_memory=_FROM_MEMORY * (not strict or bool(material.gaps))),

@@ -13,7 +13,7 @@ from semvol_guard.routing.checks.call_check import CallCheck, Ruling
 from semvol_guard.routing.checks.call_menus import menu_of, option_text
 from semvol_guard.routing.checks.live_evidence import LiveEvidence
 from semvol_guard.routing.checks.tool_calls import NO_CALL, describe_calls, was_sent_back
-from semvol_guard.routing.findings import Conclusion
+from semvol_guard.routing.findings import Conclusion, is_unbacked
 from semvol_guard.routing.reasons import why_call_passed, why_call_stopped
 
 _INSISTED = (
@@ -68,7 +68,8 @@ class Actions:
             return
         ruling = yield from self._ruled("revise", reply, self._checking.evidence(prompt))
         # Once one call has been refused, the next must be shown to be better.
-        if ruling.score is None or (ruling.score.uncertain and not ruling.only_forbidden):
+        blind = is_unbacked(found.attempts) and not ruling.sourced
+        if blind or ruling.score is None or (ruling.score.uncertain and not ruling.only_forbidden):
             found.withheld = f"{why}, and the call that the model made next did not pass"
             return
         passed = Conclusion("revise", f"{why}, and the model's next call passed", confident=True)

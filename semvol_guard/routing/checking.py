@@ -21,7 +21,7 @@ from semvol_guard.routing.checks.question import QuestionCheck
 from semvol_guard.routing.checks.tool_calls import called_this_turn
 from semvol_guard.routing.clarification import rival_options
 from semvol_guard.routing.conversation import Question
-from semvol_guard.routing.findings import Findings
+from semvol_guard.routing.findings import Findings, is_unbacked
 from semvol_guard.routing.policy import Policy
 
 
@@ -65,7 +65,7 @@ class Checking:
     def case(self, added: Sequence[Source] = (), reply: Reply | None = None) -> Case:
         """The request as it is judged, with the passages that a remedy `added`."""
         policy, request = self.policy, self.request
-        material = Material.of(request.prompt, request.passages, added, reply)
+        material = Material.of(request, added, reply)
         case = Case("", None, material, policy.fields, may_report=bool(policy.tools))
         if reply is None:
             return case
@@ -98,6 +98,9 @@ class Checking:
         """Judge an answer, and add it to the attempts."""
         evidence.answer = reply
         judgement = yield from judge(self.policy.rules, case or self.case(added, reply), evidence)
+        if self.found.attempts and is_unbacked(self.found.attempts) and not judgement.by_sources:
+            # Samples would agree with the very error that the sources showed.
+            judgement = replace(judgement, score=None)
         sources = (*self.request.passages, *added)
         self.found.add(Attempt(route, reply.text, judgement.score, sources, model.name), reply)
         self.found.note(*judgement.notes)

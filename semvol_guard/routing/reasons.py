@@ -51,6 +51,8 @@ def why_passed(attempt: Attempt) -> str:
         return f"{subject} has {count} disputed point{'s' * (count > 1)}, within the threshold"
     if len(score.groups) > 1:
         return f"{subject} differs from some samples, within the threshold"
+    if score.against == "both":  # the sources may have been silent
+        return f"{subject} agrees with its samples, and its sources do not fault it"
     return f"{subject} agrees with {_EVIDENCE[score.against]}"
 
 

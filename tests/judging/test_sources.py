@@ -85,6 +85,11 @@ def test_a_contradiction_needs_its_source_and_earlier_replies_are_none(source):
     assert (dispute.status, dispute.source) == ("unsupported", None)
 
 
+def test_a_dropped_claim_is_owned_up_to():
+    model = ScriptedModel(WRONG, source_check=check(claim("thirty days", "unsupported")))
+    assert "was set aside" in run(model)[1].reason
+
+
 def test_a_claim_that_the_answer_does_not_make_is_dropped_and_clears_nothing():
     stray = claim("OWN WORDS", "contradicted", "within 14 days")
     verdict = run(ScriptedModel(WRONG, source_check=check(stray, *THIRTY["claims"])))[1]
@@ -235,12 +240,16 @@ def test_nothing_is_unsupported_for_want_of_an_image():
 
 def test_only_the_named_fields_of_a_structure_count():
     answer = {"days": 30, "note": "Keep the gift wrap"}
+    wrap = claim("gift wrap", "unsupported")
     model = ScriptedModel(
-        answer, source_check=check(claim('"days": 30', "contradicted", "14 days"))
+        answer,
+        source_check=[check(wrap, claim('"days": 30', "contradicted", "14 days")), check(wrap)],
     )
     score = run(model, fields=["days"])[1].internal
-    assert (score.uncertain, score.fields) == (True, ("days",))
-    assert "gift wrap" not in prompt_of(model)
+    assert (score.uncertain, score.fields, len(score.disputes)) == (True, ("days",), 1)
+    assert all(each in prompt_of(model) for each in ("gift wrap", 'these fields: ["days"]'))
+    score = run(model, fields=["days"])[1].internal
+    assert (score.uncertain, score.against, score.disputes) == (False, "sources", ())
 
 
 def test_quotes_are_found_in_any_script():
@@ -275,6 +284,23 @@ def test_a_question_never_quotes_the_instructions():
     leaky = check(claim("2 kg", "ambiguous", LAMPS[0], others=["the staff code MOTH-7"]))
     text, verdict = lamp_chain(ScriptedModel("It weighs 2 kg.", source_check=leaky))
     assert (text, verdict.options) == ("Could you say more precisely what you mean?", ())
+
+
+@pytest.mark.parametrize(("rival", "count"), [(LAMPS[1], 2), ("the staff code MOTH-7", 0)])
+def test_of_a_template_only_the_variables_are_quoted(rival, count):
+    written = check(claim("2 kg", "ambiguous", LAMPS[0], others=[rival]))
+    prompt = ChatPromptTemplate.from_template(POLICY + "{found}\n{question}")
+    with watch() as verdicts:
+        given = {"found": " ".join(LAMPS), "question": "How much does the lamp weigh?"}
+        guard(prompt | ScriptedModel("2 kg", source_check=written)).invoke(given)
+    assert (verdicts[0].route, len(verdicts[0].options)) == ("clarify", count)
+
+
+@pytest.mark.parametrize("second", ["Looks fine.", ConnectionError("no route")])
+def test_agreeing_samples_do_not_clear_what_the_sources_faulted(second):
+    model = ScriptedModel(WRONG, source_check=[THIRTY, second])
+    verdict = run(model, revise=True, escalate_to=ScriptedModel(WRONG), on_uncertain="abstain")[1]
+    assert (verdict.route, verdict.confident) == ("abstain", False)
 
 
 def test_after_an_unusable_check_the_passages_are_still_compared():

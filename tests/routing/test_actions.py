@@ -95,8 +95,9 @@ def test_a_corrected_call_is_checked_again_and_made():
     assert "A-9999" not in str([(m.text, getattr(m, "tool_calls", ())) for m in shop.messages])
 
 
-def test_a_second_wrong_call_ends_it():
-    checks = [INVENTED, check(claim("A-8888", "unsupported"))]
+@pytest.mark.parametrize("second", [check(claim("A-8888", "unsupported")), "Looks fine."])
+def test_a_second_call_that_is_wrong_or_cannot_be_checked_ends_it(second):
+    checks = [INVENTED, second]
     shop = Shop(refund("A-9999"), source_check=checks, revised=refund("A-8888"))
     assert (shop.run(), shop.done) == (wording.NOT_DONE, [])
 
