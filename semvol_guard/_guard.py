@@ -9,6 +9,7 @@ from semvol_guard._errors import ConfigurationError
 from semvol_guard._function import GuardedFunction
 from semvol_guard.core.adapters import framework_of, plugin
 from semvol_guard.engine.engine import Engine
+from semvol_guard.providers.prices import load_table
 from semvol_guard.providers.tokens import load_tables
 from semvol_guard.routing.options import GuardOptions
 from semvol_guard.scoring.scorer import Meter
@@ -49,10 +50,11 @@ def guard(target: T, /, **options: Unpack[GuardOptions]) -> T:
 
 
 def warm_up(embedder: object = None) -> None:
-    """Load the embedder now, so that the first request does not wait for it.
+    """Load the embedder and the price table now, so that the first request does not wait.
 
     Args:
         embedder: What the guards were given as `embedder`, if not the default.
     """
     Meter("default", embedder).warm_up()
     load_tables().join()
+    load_table()

@@ -130,7 +130,7 @@ class Check:
     def _open(self, driver: type[SyncDriver[Outcome] | AsyncDriver[Outcome]]) -> Check:
         if self._allowance:
             self._allowance.own_leaves(self._ledger.forecast.asked(self._request.prompt))
-        self._span = self._procedure and telemetry.start_span()
+        self._span = self._procedure and telemetry.start_span(self._request.origin)
         timeout, held = self._policy.options["timeout"], self.limited or self._cold
         self._driver = driver(self._steps(), self._runtime, timeout, held=held, span=self._span)
         self._driver.__enter__()

@@ -18,6 +18,7 @@ from semvol_guard.engine.check import Check
 from semvol_guard.engine.runtime import Runtime
 from semvol_guard.engine.shadow import Shadow
 from semvol_guard.providers.prompt_cache import Prefix
+from semvol_guard.routing.allowance import Allowance
 from semvol_guard.routing.options import Stream
 from semvol_guard.routing.policy import Policy
 
@@ -65,7 +66,7 @@ class Engine:
             prefixes: What the call asks its provider to cache.
         """
         if self.options["shadow"] and not (why_off() or current_purpose()):
-            return Shadow(partial(self._check_later, request))
+            return Shadow(partial(self._check_later, request), partial(self._failed, request))
         stream = self.options["stream"] if streaming else "gate"
         return self._check(request, stream, limited, prefixes)
 
@@ -73,6 +74,9 @@ class Engine:
         """Check an answer that has been served."""
         with self._check(request, "observe") as check:
             check.finish(answer)
+
+    def _failed(self, request: Request, error: BaseException) -> None:
+        Allowance(self._runtime.health, self._runtime.cap, request.model).own_failed(error)
 
     def _check_later(self, request: Request, answer: Reply) -> None:
         self._backlog.submit(partial(self.observe, request, answer))

@@ -16,8 +16,10 @@ class Shadow(Check):
 
     routes = gated = limited = False
 
-    def __init__(self, later: Callable[[Reply], None]) -> None:
-        self._later = later
+    def __init__(
+        self, later: Callable[[Reply], None], failed: Callable[[BaseException], None]
+    ) -> None:
+        self._later, self._failed = later, failed
 
     def __enter__(self) -> Shadow:
         return self
@@ -25,11 +27,12 @@ class Shadow(Check):
     async def __aenter__(self) -> Shadow:
         return self
 
-    def __exit__(self, *_: object) -> None:
-        return None
+    def __exit__(self, _: object = None, error: BaseException | None = None, *__: object) -> None:
+        if error is not None:
+            self._failed(error)
 
-    async def __aexit__(self, *_: object) -> None:
-        return None
+    async def __aexit__(self, *raised: Any) -> None:
+        self.__exit__(*raised)
 
     def holdback(self) -> Holdback[Any]:
         """One that holds nothing."""

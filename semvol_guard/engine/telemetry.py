@@ -58,11 +58,10 @@ def _event_logger() -> Any:
     return None
 
 
-def start_span(origin: Origin | None = None) -> Any:
+def start_span(origin: Origin) -> Any:
     """The span of one request, or `None`. It is current only where `enter` makes it so."""
     if (tools := instruments()) is None:
         return None
-    origin = origin or Origin()
     attributes = None if origin.private else _SHOWN
     return tools["tracer"].start_span("semvol.check", _under(origin), attributes=attributes)
 

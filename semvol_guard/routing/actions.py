@@ -3,22 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import compress
 
 from semvol_guard.core.messages import Feedback, Prompt, Reply, Turn
-from semvol_guard.core.steps import Steps
+from semvol_guard.core.steps import Steps, together
 from semvol_guard.core.verdict import Attempt, Route
 from semvol_guard.routing import feedback
 from semvol_guard.routing.checking import Checking
 from semvol_guard.routing.checks.call_check import CallCheck, Ruling
-from semvol_guard.routing.checks.call_menus import menu_of, option_text
+from semvol_guard.routing.checks.call_menus import Choice, menu_of, option_text
 from semvol_guard.routing.checks.live_evidence import LiveEvidence
 from semvol_guard.routing.checks.tool_calls import NO_CALL, describe_calls, was_sent_back
 from semvol_guard.routing.findings import Conclusion, is_unbacked
-from semvol_guard.routing.reasons import why_call_passed, why_call_stopped
-
-_INSISTED = (
-    "The instructions may rule the call out. It was made, as the model had been told so once"
-)
+from semvol_guard.routing.reasons import why_call_passed
 
 
 class Actions:
@@ -37,89 +34,102 @@ class Actions:
         if score is None:
             return
         if not score.uncertain:
-            found.cleared = ruling.complete
-            found.conclusion = Conclusion("pass", why_call_passed(score), confident=True)
+            self._serve(Conclusion(first, "pass", why_call_passed(score), True), ruling.complete)
         elif not ruling.sourced:
             if self._checking.may_ask:
                 found.options = tuple(each.text for each in score.groups if each.text != NO_CALL)
         elif request.observe:
-            found.conclusion = Conclusion(
-                "flag", f"{why_call_stopped(score)}, but was only watched"
-            )
+            self._serve(Conclusion(first, "flag", f"{ruling.why}, but was only watched"))
         elif not was_sent_back(request.prompt):
-            yield from self._ask_or_send_back(first, ruling)
+            if not (yield from self._offers_menu(first, ruling)):
+                yield from self._send_back(first, ruling, last=False)
         elif ruling.only_forbidden:
-            found.cleared, found.conclusion = ruling.complete, Conclusion("flag", _INSISTED)
+            yield from self._send_back(first, ruling, last=True)
         else:
-            found.withheld = (
-                f"{why_call_stopped(score)}, and is the second in this turn to be refused"
-            )
+            found.withheld = f"{ruling.why}, and is the second in this turn to be refused"
 
-    def check_second(
-        self, reply: Reply, prompt: Prompt, why: str = "The answer was disputed"
-    ) -> Steps[None]:
-        """Check a call that the model made after it was told what was wrong."""
+    def check_second(self, reply: Reply, prompt: Prompt, why: str) -> Steps[None]:
+        """Check a call that the model made in place of a reply that was refused."""
         found, policy = self._found, self._checking.policy
         found.sent_back = True
         if not any(call.name in policy.tools for call in reply.tool_calls):
             found.attempts.append(Attempt("revise", describe_calls(reply, policy.tools), None))
             found.replies.append(reply)
-            found.conclusion = Conclusion("revise", f"{why}, so the model turned to another tool")
+            self._serve(Conclusion(reply, "revise", f"{why}, so the model turned to another tool"))
             return
         ruling = yield from self._ruled("revise", reply, self._checking.evidence(prompt))
-        # Once one call has been refused, the next must be shown to be better.
+        # Samples alone would agree with an error that the model repeats.
         blind = is_unbacked(found.attempts) and not ruling.sourced
-        if blind or ruling.score is None or (ruling.score.uncertain and not ruling.only_forbidden):
+        if ruling.only_forbidden:
+            yield from self._send_back(reply, ruling, last=True)
+        elif blind or ruling.score is None or ruling.score.uncertain:
             found.withheld = f"{why}, and the call that the model made next did not pass"
-            return
-        passed = Conclusion("revise", f"{why}, and the model's next call passed", confident=True)
-        found.cleared = ruling.complete
-        found.conclusion = Conclusion("revise", _INSISTED) if ruling.score.uncertain else passed
+        else:
+            passed = Conclusion(reply, "revise", f"{why}, and the model's next call passed", True)
+            self._serve(passed, ruling.complete)
 
-    def _ask_or_send_back(self, first: Reply, ruling: Ruling) -> Steps[None]:
-        checking, found, request = self._checking, self._found, self._request
-        assert ruling.score is not None
-        why = why_call_stopped(ruling.score)
-        # A menu is for an application that shows one. Otherwise the model asks in its own words.
-        shows_menus = request.pauses or checking.policy.options["clarify"] is not True
-        if shows_menus and checking.may_ask and (choices := menu_of(ruling, found.case.material)):
+    def _offers_menu(self, first: Reply, ruling: Ruling) -> Steps[bool]:
+        """Only for an application that shows menus. Otherwise the model asks in its own words."""
+        checking, found = self._checking, self._found
+        shows_menus = self._request.pauses or checking.policy.options["clarify"] is not True
+        choices = menu_of(ruling, found.case.material) if shows_menus and checking.may_ask else ()
+        # A picked call runs as it is, and values that were all supplied may not belong together.
+        sound = yield from together(*(self._is_sound(each, first) for each in choices))
+        if len(choices := tuple(compress(choices, sound))) > 1:
             found.choices, found.options = choices, tuple(map(option_text, choices))
-            return
-        found.withheld = why  # which stands if anything below fails
-        prompt = replace(request.prompt, feedback=Feedback(first, feedback.on_call(ruling)))
+        return bool(found.choices)
+
+    def _is_sound(self, choice: Choice, first: Reply) -> Steps[bool]:
+        reply = Reply("", tool_calls=choice)
+        if self._repeats(reply, first):
+            return True
+        return (
+            yield from self._check(reply).is_sound(self._checking.evidence(self._request.prompt))
+        )
+
+    def _send_back(self, call: Reply, ruling: Ruling, *, last: bool) -> Steps[None]:
+        """Tell the model why, and take its reply. At the `last`, no other call is tried."""
+        checking, found, request = self._checking, self._found, self._request
+        found.withheld, found.sent_back = ruling.why, True  # which stands if anything below fails
+        prompt = replace(request.prompt, feedback=Feedback(call, feedback.on_call(ruling)))
         given = yield from checking.calls.answer("revise", request.model, prompt)
         reply = checking.servable(given, request.model, calls=True)
-        if reply is None or self._repeats(reply, first):
+        if reply is None or (ruling.objected and self._repeats(reply, call)):
             if ruling.only_forbidden:  # which may make a model think again, but stops no call
-                found.withheld, found.cleared, found.sent_back = None, ruling.complete, True
-                found.conclusion = Conclusion("flag", _INSISTED)
-            if reply is None or ruling.objected:
-                return
-        if reply.tool_calls:
-            yield from self.check_second(reply, prompt, why)
-        else:
+                how = "insisted" if reply else "could not be asked again"
+                route: Route = "flag" if call is found.first else "revise"
+                made = Conclusion(call, route, f"{ruling.why}, but was made as the model {how}")
+                self._serve(made, ruling.complete and reply is not None)
+        elif not reply.tool_calls:
             yield from self._check_words(reply, prompt, ruling)
+        elif not last:
+            yield from self.check_second(reply, prompt, ruling.why)
 
     def _check_words(self, reply: Reply, prompt: Prompt, ruling: Ruling) -> Steps[None]:
         """The model turned to the user, and must not tell them that the call was made."""
-        checking, found = self._checking, self._found
+        checking, model = self._checking, self._request.model
         case = checking.case(reply=reply)
         turns = (*case.material.turns, Turn("tool", feedback.NOT_MADE))
         case = replace(case, material=replace(case.material, turns=turns))
-        evidence = checking.evidence(prompt)
-        yield from checking.judged("revise", self._request.model, reply, evidence, (), case)
-        if (score := found.attempts[-1].score) is None or score.uncertain:
+        found = yield from checking.judged(
+            "revise", model, reply, checking.evidence(prompt), (), case
+        )
+        if found.score is None or found.score.uncertain or found.by_sources is None:
             return
-        asks = score.kind == "question"
-        found.has_rivals, found.sent_back = ruling.unclear, True
-        what = "asked the user" if asks else "answered without it"
-        reason = f"{found.withheld}, so the model {what}"
-        found.conclusion = Conclusion("clarify" if asks else "revise", reason, confident=not asks)
+        asks = found.score.kind == "question"
+        self._found.has_rivals = ruling.unclear
+        reason = f"{ruling.why}, so the model {'asked the user' if asks else 'answered without it'}"
+        self._serve(Conclusion(reply, "clarify" if asks else "revise", reason, not asks))
+
+    def _serve(self, conclusion: Conclusion, cleared: bool = False) -> None:
+        self._found.conclusion, self._found.cleared = conclusion, cleared
+
+    def _check(self, reply: Reply) -> CallCheck:
+        material = self._checking.case(reply=reply).material
+        return CallCheck(self._checking.policy, self._request.prompt.tools, material, reply)
 
     def _ruled(self, route: Route, reply: Reply, evidence: LiveEvidence) -> Steps[Ruling]:
-        checking = self._checking
-        material = checking.case(reply=reply).material
-        check = CallCheck(checking.policy, self._request.prompt.tools, material, reply)
+        check = self._check(reply)
         ruling = yield from check.ruling(evidence)
         attempt = Attempt(route, check.described, ruling.score, model=self._request.model.name)
         self._found.add(attempt, reply)

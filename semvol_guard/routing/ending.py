@@ -22,6 +22,7 @@ from semvol_guard.routing import reasons, wording
 from semvol_guard.routing.checking import Checking
 from semvol_guard.routing.clarification import clarification
 from semvol_guard.routing.findings import best_attempt, faults_of, is_unbacked, passing_attempt
+from semvol_guard.scoring.result import Status
 
 _UNCHECKED_CALL = "The call could not be checked, so it was not made"
 
@@ -63,8 +64,7 @@ class Ending:
         if found.skipped:
             return self._verdict("skip", f"Not checked, because {found.skipped}")
         if found.conclusion:
-            self.reply = found.replies[0 if found.conclusion.route in ("pass", "flag") else -1]
-            route, reason, confident = found.conclusion
+            self.reply, route, reason, confident = found.conclusion
             return self._verdict(route, reason, confident=confident)
         if found.withheld:
             return (yield from self._give_up(f"{found.withheld}, so it was not made"))
@@ -90,7 +90,8 @@ class Ending:
             reason = reasons.why_doubtful(found.attempts[best].score)
         if observing:
             return self._verdict("flag", reason)
-        if self._options["on_error"] == "raise" and found.incomplete and self._ledger.errors:
+        failed = found.incomplete and self._ledger.errors
+        if self._options["on_error"] == "raise" and failed and not self._is_false_report:
             return self._fail(self._verdict("flag", reason))
         if found.internal is None:
             return self._verdict("flag", reason)
@@ -139,11 +140,12 @@ class Ending:
         if found.withheld:
             statement = wording.LAST_NOT_DONE if found.acted else wording.NOT_DONE
             return (yield from self._abstain(abstained, statement))
-        faults = faults_of(found.attempts[best_attempt(found.attempts)])
-        if self._policy.tools and "undone" in faults:
+        if self._is_false_report:
             return (yield from self._abstain(abstained, wording.UNCONFIRMED))
         # The user must hear what a tool did, so its report is never withheld.
-        if self._reports and (choice == "abstain" or found.ambiguous or "contradicted" in faults):
+        if self._reports and (
+            choice == "abstain" or found.ambiguous or "contradicted" in self._faults
+        ):
             choice = "caveat"
         # Flagging a risky tool call would run it.
         if choice == "abstain" or self._first.tool_calls:
@@ -162,6 +164,16 @@ class Ending:
         if not (isinstance(text, str) and text.strip()):
             text = statement or (own if isinstance(own, str) else wording.ABSTENTION)
         return self._say(text, verdict, UncertainAnswer)
+
+    @property
+    def _faults(self) -> set[Status]:
+        """Those of the answer that is served if none passed."""
+        attempts = self._found.attempts
+        return faults_of(attempts[best_attempt(attempts)]) if attempts else set()
+
+    @property
+    def _is_false_report(self) -> bool:
+        return bool(self._policy.tools) and "undone" in self._faults
 
     def add_caveat(self, verdict: Verdict) -> Steps[None]:
         """Follow a doubtful answer with the line that names its doubts. Never a structure."""

@@ -17,8 +17,9 @@ _ANSWERING = ("answer", "open")
 
 
 class Conclusion(NamedTuple):
-    """The last reply is served, on this route and for this reason."""
+    """The reply that is served, with its route and the reason."""
 
+    reply: Reply
     route: Route
     reason: str
     confident: bool = False

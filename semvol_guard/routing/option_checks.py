@@ -14,6 +14,7 @@ from typing import Any, Literal, cast, get_args, get_origin
 
 from semvol_guard._errors import ConfigurationError
 from semvol_guard.core.functions import is_async
+from semvol_guard.providers.prices import checked_prices
 from semvol_guard.routing.options import GuardOptions
 from semvol_guard.scoring.fields import checked_fields
 from semvol_guard.scoring.sample_counts import check_sample_counts
@@ -44,6 +45,7 @@ def parse_options(given: Mapping[str, Any]) -> GuardOptions:
     if isinstance(least := given.get("min_samples"), int):
         given = {"max_samples": max(_DEFAULTS["max_samples"], least), **given}
     values = _DEFAULTS | dict(given)
+    values["prices"] = checked_prices(values["prices"])
     checked_fields(values["fields"])
     check_sample_counts(values["min_samples"], values["max_samples"])
     for rules in (_choices, _wordings, _numbers, _functions, _log):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Container
+
 from semvol_guard.core.verdict import Attempt
 from semvol_guard.scoring.result import Score
 
@@ -72,7 +74,6 @@ def why_call_passed(score: Score) -> str:
     return f"The call agrees with {_EVIDENCE[score.against]}{slight}"
 
 
-def why_call_stopped(score: Score) -> str:
+def why_call_stopped(statuses: Container[str]) -> str:
     """For a call that had a usable source check and did not pass."""
-    found = {each.status for each in score.disputes}
-    return next(_OF_A_CALL[status] for status in _OF_A_CALL if status in found)
+    return next(_OF_A_CALL[status] for status in _OF_A_CALL if status in statuses)

@@ -67,7 +67,7 @@ class Remedies:
         if (reply := checking.servable(given, request.model, calls=may_call)) is None:
             return
         if reply.tool_calls:
-            yield from Actions(checking).check_second(reply, prompt)
+            yield from Actions(checking).check_second(reply, prompt, "The answer was disputed")
         else:
             judgement = yield from checking.judged(
                 "revise", request.model, reply, first_evidence.again()

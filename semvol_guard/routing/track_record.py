@@ -16,8 +16,6 @@ _ADVICE = {
     "more fine replies. Pass a more capable model as reviewer=, or reviewer=False.",
     "sources": "or failed source checks in a row, so they are paused and answers are not checked "
     "against their sources. Pass a more capable model as reviewer=, or against='samples'.",
-    "calls": "checks of tool calls in a row, so they are paused and only samples check a call. "
-    "Pass a more capable model as reviewer=.",
 }
 
 
@@ -66,7 +64,7 @@ class TrackRecord:
         self._from_memory: deque[bool] = deque(maxlen=_RECENT_REPLIES)
 
     def pause(self, reviewer: str, check: str) -> ReviewerPause:
-        """The record of one model at "review", "sources" or "calls"."""
+        """The record of one model at "review" or at "sources"."""
         return self._pauses.setdefault((reviewer, check), ReviewerPause(reviewer, check))
 
     def note_reply(self, from_memory: bool) -> None:

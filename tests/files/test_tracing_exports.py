@@ -23,8 +23,10 @@ from langfuse.api import DatasetItem, ObservationV2
 from langsmith import Client, evaluate
 from langsmith.schemas import Example, Run
 from langsmith.utils import convert_langchain_message
+from typer.testing import CliRunner
 
 from semvol_guard import guard
+from semvol_guard.cli import app
 from semvol_guard.core.context import as_turns
 from semvol_guard.core.messages import ToolCall
 from semvol_guard.files import values
@@ -239,3 +241,12 @@ def test_any_json_is_a_conversation_or_a_text(value, role):
         assert isinstance(question, str)
         assert isinstance(values.as_text(each), str)
         assert values.as_messages(json.dumps(earlier)) == earlier
+
+
+def test_a_row_with_blocks_and_no_id_is_shown_in_the_report(tmp_path):
+    context = [{"role": "system", "content": [{"type": "text", "text": "Hotels only."}]}]
+    row = {"question": ASKED, "answer": RIGHT, "samples": [RIGHT], "context": context}
+    (tmp_path / "f.jsonl").write_text(json.dumps(row))
+    arguments = ["report", str(tmp_path / "f.jsonl"), "--out", str(tmp_path / "f.html")]
+    assert CliRunner().invoke(app, arguments).exit_code == 0
+    assert "Hotels only." in (tmp_path / "f.html").read_text(encoding="utf-8")

@@ -189,6 +189,17 @@ async def test_a_check_in_the_background_heeds_the_quota(limited):
     assert [each.limits for each in verdicts] == [(), ("quota",), ("quota",)]
 
 
+async def test_a_429_on_the_own_call_pauses_checks_in_the_background(limited):
+    verdicts, charge = [], limited.fault
+    model = guarded(openai(limited, **OWN), shadow=True, on_verdict=verdicts.append)
+    limited.fault = lambda _: Fault(429)
+    with pytest.raises(Exception, match="429"):
+        model.invoke(QUESTION)
+    limited.fault = charge
+    model.invoke(QUESTION)
+    assert flush(30) and verdicts[0].limits == ("quota",)
+
+
 @pytest.mark.parametrize("limit", ["headers", "option"])
 async def test_checked_tool_calls_get_the_spare_quota_first(limited, limit):
     limited.reply = lambda request: {} if request.tools else RIGHT

@@ -2,6 +2,7 @@
 
 import json
 import threading
+from contextlib import nullcontext
 
 import pytest
 from langchain.agents import create_agent
@@ -88,6 +89,20 @@ def test_a_wrong_call_that_the_model_insists_on_is_never_made(objection):
     assert f'"{objection["says"]}"' in prompt_of(shop.model, "revise")
 
 
+@pytest.mark.parametrize(
+    ("says", "source"), [("$490", None), ("490.00", None), ("the sum", "49 dollars")]
+)
+def test_an_objection_counts_however_it_writes_the_amount(says, source):
+    shop = Shop(refund(amount=490), source_check=check(claim(says, "contradicted", source)))
+    assert (shop.run(), shop.done) == (wording.NOT_DONE, [])
+
+
+def test_a_call_that_only_the_answer_makes_twice_is_not_made():
+    twice = AIMessage("", tool_calls=[*refund().tool_calls, *refund().tool_calls])
+    shop = Shop(twice, samples=[refund()])
+    assert (shop.run(), shop.done) == (wording.NOT_DONE, [])
+
+
 def test_a_corrected_call_is_checked_again_and_made():
     shop = Shop(refund("A-9999"), source_check=[INVENTED, CLEAR], revised=refund())
     assert (shop.run(), shop.done) == (DONE, [("A-4417", 49)])
@@ -120,11 +135,31 @@ def test_the_model_may_not_say_that_a_withheld_call_was_made():
     assert (shop.run(abstention="No idea."), shop.done) == (wording.NOT_DONE, [])
 
 
-@pytest.mark.parametrize("revised", [None, RuntimeError("down")], ids=["insists", "fails"])
-def test_a_forbidden_call_is_sent_back_but_not_stopped(revised):
-    shop = Shop(refund(), source_check=[FORBIDDEN, CLEAR], revised=revised)
+def test_a_forbidden_call_is_made_if_the_model_insists():
+    shop = Shop(refund(), source_check=[FORBIDDEN, CLEAR])
     assert (shop.run(on_error="raise"), shop.done) == (DONE, [("A-4417", 49)])
     assert (shop.verdicts[0].confident, purposes(shop.model).count("revise")) == (False, 1)
+
+
+@pytest.mark.parametrize("on_error", ["flag", "raise"])
+def test_or_if_it_cannot_be_asked_unless_the_guard_fails_closed(on_error):
+    shop = Shop(refund(), source_check=[FORBIDDEN, CLEAR], revised=RuntimeError("down"))
+    with pytest.raises(GuardError) if on_error == "raise" else nullcontext():
+        shop.run(on_error=on_error)
+    assert len(shop.done) == (on_error == "flag")
+
+
+def test_a_corrected_call_that_is_forbidden_is_sent_back_too():
+    sorry = "That order is too old for a refund."
+
+    class ThinksAgain(ScriptedModel):
+        def _line(self, messages):
+            line = super()._line(messages)
+            return sorry if "ruled out by your instructions" in messages[-1].text else line
+
+    script = {"source_check": [INVENTED, FORBIDDEN, CLEAR], "revised": refund()}
+    shop = Shop(ThinksAgain(refund("A-9999"), **script))
+    assert (shop.run(), shop.done) == (sorry, [])
 
 
 def test_the_model_may_think_better_of_a_forbidden_call():
@@ -184,6 +219,14 @@ def test_a_menu_offers_only_supplied_values_and_the_pick_is_run_unsampled(script
     assert (shop.done, purposes(shop.model).count("sample")) == ([("A-5120", 49)], 3)
 
 
+def test_a_menu_leaves_out_a_call_that_the_checker_objects_to():
+    checks = [CLEAR, check(claim("A-5120", "forbidden")), check(kind="question")]
+    shop = Shop(refund(), samples=[refund("A-5120")], source_check=checks, revised="Which order?")
+    agent = shop.agent(InMemorySaver(), interrupt=True)
+    [pause] = agent.invoke({"messages": ASKED}, THREAD)["__interrupt__"]
+    assert (pause.value["question"], pause.value["options"]) == ("Which order?", [])
+
+
 def test_each_tool_has_its_own_arguments_that_count():
     notes = [refund(note=words) for words in ("torn", "late", "lost")]
     objection = check(claim("broken", "unsupported"))
@@ -216,7 +259,7 @@ def test_a_false_report_is_revised_whatever_the_option_says(sorry):
 @pytest.mark.parametrize("revised", [DONE, refund(), ConnectionError("down")])
 def test_failing_that_the_user_is_told_and_the_tool_is_not_run_again(revised):
     shop = Shop(refund(), result="ERROR", source_check=[CLEAR, UNDONE], revised=revised)
-    assert (shop.run(), len(shop.done)) == (wording.UNCONFIRMED, 1)
+    assert (shop.run(on_error="raise"), len(shop.done)) == (wording.UNCONFIRMED, 1)
 
 
 def test_a_report_of_a_call_that_was_never_made():
@@ -280,6 +323,7 @@ def test_with_a_weak_reviewer_agreeing_samples_are_a_check():
     for _ in range(5):
         agent.invoke({"messages": ASKED})
     assert len(shop.done) == 5
+    assert sum("The call:" in each.prompt for each in shop.model.calls) == 5
 
 
 def test_a_shadow_changes_and_delays_nothing_and_logs_what_it_would_stop(tmp_path):

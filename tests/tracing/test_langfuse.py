@@ -57,6 +57,8 @@ def checked(client, collector, tmp_path):
             (row["trace_id"], "semvol_score", "NUMERIC", row["verdict"]["internal"]["value"]),
         }
         assert {score["metadata"]["verdict_id"] for score in collector.scores} == {row["id"]}
+        [check] = [span for span in collector.spans if span.name == "semvol.check"]
+        assert check.trace_id == first.trace_id
 
     return run
 

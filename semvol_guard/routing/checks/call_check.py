@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 from semvol_guard.core.messages import Reply, Tool, ToolCall
 from semvol_guard.core.steps import Steps, ready, together
@@ -22,6 +24,7 @@ from semvol_guard.routing.checks.tool_calls import (
     leaves,
 )
 from semvol_guard.routing.policy import Policy
+from semvol_guard.routing.reasons import why_call_stopped
 from semvol_guard.scoring.answers.agreement import THRESHOLD
 from semvol_guard.scoring.result import Dispute, Group, Score
 from semvol_guard.scoring.review.quotes import Quotable, Span
@@ -29,6 +32,7 @@ from semvol_guard.scoring.sources.claims import SUREST, Objection, read_check, s
 from semvol_guard.scoring.sources.weighing import SURE_OF_A_CALL, value_of
 
 _MOST_DRAFTS = 12
+_FIGURE = re.compile(r"(?<![\w-])\d+(?:\.\d+)?")
 
 
 @dataclass(frozen=True)
@@ -53,6 +57,11 @@ class Ruling:
         """Those of the disputes, if the call did not pass."""
         stopped = self.score is not None and self.score.uncertain
         return {each.status for each in self.score.disputes} if self.score and stopped else set()
+
+    @property
+    def why(self) -> str:
+        """The gravest of them, in words."""
+        return why_call_stopped(self.statuses)
 
     @property
     def only_forbidden(self) -> bool:
@@ -99,8 +108,7 @@ class CallCheck:
             ready([]) if against == "sources" else evidence.first_samples(evidence.first_draw)
         )
         unasked: tuple[Hearing, _Word | None] = "missing", None
-        inquiry = Inquiry("sources", self._prompt, self._store, self._read)
-        asking = ready(unasked) if against == "samples" else evidence.consult(inquiry, "calls")
+        asking = ready(unasked) if against == "samples" else self._ask(evidence)
         if self._may_be_reworded:  # the checker must then see the samples
             enough = yield from sampling
             found = (each for sample in evidence.replies for each in self._differences(sample))
@@ -119,6 +127,17 @@ class CallCheck:
         return Ruling(
             score, False, hearing != "failed", () if silent else (why_not_checked(hearing),)
         )
+
+    def is_sound(self, evidence: LiveEvidence) -> Steps[bool]:
+        """Whether the checker has nothing against the call, but that the user may mean another."""
+        hearing, word = yield from self._ask(evidence)
+        grave = (each for each in (word.objections if word else ()) if each.sure >= SURE_OF_A_CALL)
+        return hearing != "failed" and all(each.dispute.status == "ambiguous" for each in grave)
+
+    def _ask(self, evidence: LiveEvidence) -> Steps[tuple[Hearing, _Word | None]]:
+        # Such calls are few, and a pause would let the next ones by on their samples alone.
+        inquiry = Inquiry("sources", self._prompt, self._store, self._read)
+        return evidence.consult(inquiry, pauses=False)
 
     @property
     def _may_be_reworded(self) -> bool:
@@ -187,6 +206,8 @@ class CallCheck:
 
     def _read(self, stored: Stored) -> _Word | None:
         material, counted = self._material, Quotable(self._counted)
+        if isinstance(listed := stored.get("claims"), list):
+            stored = {**stored, "claims": [*map(self._placed, listed)]}
         reading = read_check(stored, self._locate, material.quote, unprovable(material.gaps))
         if reading is None:
             return None
@@ -206,6 +227,15 @@ class CallCheck:
         return _Word(
             objections, frozenset(map(str, same)) if isinstance(same, list) else None, confirms
         )
+
+    def _placed(self, claim: Any) -> Any:
+        """A claim that misquotes the call is still of it, if it has the figure or a true source."""
+        if not isinstance(claim, dict) or self._locate(claim.get("says")):
+            return claim
+        figures = {float(each) for each in _FIGURE.findall(str(claim.get("says")).replace(",", ""))}
+        own = (each for each in _FIGURE.findall(self.described) if float(each) in figures)
+        whole = self._calls[0].name if self._material.quote(claim.get("source")) else None
+        return {**claim, "says": next(own, whole)}
 
     def _locate(self, says: object) -> tuple[str, Span] | None:
         span = Quotable(self.described).find(str(says).lower() if isinstance(says, bool) else says)

@@ -14,6 +14,7 @@ from semvol_guard.judging.by_samples import more_wanted
 from semvol_guard.judging.evidence import Evidence, Hearing, Inquiry, Sample, Stored
 from semvol_guard.routing.calls import Calls
 from semvol_guard.routing.policy import Policy
+from semvol_guard.routing.track_record import TrackRecord
 from semvol_guard.scoring import stopping
 from semvol_guard.scoring.language.replies import without_thinking
 from semvol_guard.scoring.limits import MAX_CHARACTERS
@@ -112,12 +113,13 @@ class LiveEvidence(Evidence):
         yield from self._draw(count)
         return self.samples
 
-    def consult(self, inquiry: Inquiry[T], check: str = "") -> Steps[tuple[Hearing, T | None]]:
-        """`check` names the pause that applies, where that is not the inquiry's purpose."""
-        reviewer, purpose, check = self._reviewer, inquiry.purpose, check or inquiry.purpose
+    def consult(self, inquiry: Inquiry[T], pauses: bool = True) -> Steps[tuple[Hearing, T | None]]:
+        """If it `pauses`, a reviewer that keeps giving nothing of use is spared for a while."""
+        reviewer, purpose = self._reviewer, inquiry.purpose
         if purpose == "sources" and not reviewer.checks_sources:
             return "missing", None
-        pause = self._policy.track_record.pause(reviewer.name, check)
+        record = self._policy.track_record if pauses else TrackRecord()
+        pause = record.pause(reviewer.name, purpose)
         if not pause.allows():
             self.written[purpose] = {"lost": "paused"}
             return "paused", None
@@ -126,7 +128,7 @@ class LiveEvidence(Evidence):
         if not (stored and read):
             self.written[purpose] = {"lost": "failed"}
             # A reviewer may fail on every long prompt, while its short reviews keep it healthy.
-            if check == "sources" and not self._calls.ledger.limits:
+            if purpose == "sources" and not self._calls.ledger.limits:
                 pause.record(usable=False)
             return "failed", None
         self.written[purpose], [found] = stored, read

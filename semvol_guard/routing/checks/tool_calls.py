@@ -80,8 +80,11 @@ def differences(
         [_with_defaults(call, tools) for call in checked_calls(each, policy, tools)]
         for each in (answer, sample)
     )
-    if not sample.tool_calls:
-        return [Difference(ours[0].name, (), ours[0].name, NO_CALL)]
+    # One call made twice is no step that the sample has merely left for later.
+    repeated = [call for call in ours if ours.count(call) > theirs.count(call) > 0]
+    if repeated or not sample.tool_calls:
+        name = (repeated or ours)[0].name
+        return [Difference(name, (), name, NO_CALL)]
     unmatched = [call for call in ours if call not in theirs]
     found: list[Difference] = []
     for other in (call for call in theirs if call not in ours and unmatched):
