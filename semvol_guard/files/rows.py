@@ -28,6 +28,7 @@ ROLES: Roles = {
     "history": ("history", "(chat|conversation)_history"),
     "source_check": ("source_check",),
 }
+_VERBATIM = ("question", "answer", "samples")
 _LISTS = ("samples", "rewrites", "rewrite_answers", "references")
 
 T = TypeVar("T")
@@ -164,9 +165,13 @@ def parse_row(fields: dict[str, Any], line: int, where: str, columns: Columns) -
         for role in _LISTS
     }
     question, earlier = read("question", values.as_question, ("", []))
-    if logged and isinstance(own := fields.get(chosen.get("question", "")), str):
-        question, earlier = own, []  # it is the user's text, even if it looks like messages
     answer = read("answer", as_text, None)
+    if logged:  # these are the very texts, even if they look like stored messages
+        own, said, drawn = (fields.get(chosen.get(role, "")) for role in _VERBATIM)
+        question, earlier = (own, []) if isinstance(own, str) else (question, earlier)
+        answer = said if isinstance(said, str) else answer
+        if isinstance(drawn, list) and drawn and all(isinstance(each, str) for each in drawn):
+            lists["samples"] = tuple(drawn)
     history = earlier or read("history", evidence.as_history, [])
     models = evidence.as_names(fields.get("sampled_by"))
     taken = {name for role, name in chosen.items() if role != "context"}

@@ -11,6 +11,7 @@ from contextlib import suppress
 from typing import Any
 
 from semvol_guard.files import values
+from semvol_guard.files.conversations import in_words
 from semvol_guard.reporting.causes import action_of, cause_of
 from semvol_guard.reporting.log import Entry
 from semvol_guard.scoring.result import Dispute
@@ -74,23 +75,12 @@ def _turns(entry: Entry) -> list[tuple[str, str]]:
     turns = []
     with suppress(ValueError):  # a user's own column of this name may hold anything
         if messages := values.as_messages(stored):
-            pairs = zip(messages, stored, strict=True)
-            turns = [(each["role"], _with_calls(each["content"], whole)) for each, whole in pairs]
+            turns = [(each["role"], in_words(each)) for each in messages]
         elif passage := values.as_passage(stored):
             turns = [("system", passage)]
     if entry.question and not any(role == "user" and entry.question in t for role, t in turns):
         turns.append(("user", entry.question))
     return turns
-
-
-def _with_calls(text: str, message: Mapping[str, Any]) -> str:
-    calls = values.in_cell(message.get("tool_calls"))
-    lines = [
-        f"Calls {call.get('name')}({json.dumps(call.get('arguments'), ensure_ascii=False)})"
-        for call in (calls if isinstance(calls, list) else ())
-        if isinstance(call, Mapping)
-    ]
-    return "\n".join(filter(None, (text, *(line for line in lines if line not in text))))
 
 
 def _samples(entry: Entry) -> tuple[str, ...]:

@@ -21,6 +21,7 @@ FILTERED = AIMessage("Blocked.", response_metadata={"finish_reason": "content_fi
 CUT = AIMessage("You", response_metadata={"finish_reason": "length"})
 CALL = AIMessage("One moment.", tool_calls=[{"name": "search", "args": {}, "id": "1"}])
 TEXTS = [WRONG, RIGHT, DOSE, REFUSAL, "I don't know.", '{"days": 30, "note": "a"}', "[1, 2]", ""]
+TEXTS.append(json.dumps({"role": "assistant", "content": WRONG}))
 QUESTIONS = [ASKED, json.dumps([{"role": "user", "content": "30 days?"}]), '{"input": "30"}', "[]"]
 LONG = "".join(f"Shelf {n} holds a book. " for n in range(900))
 REVIEWS = [DOSE_REVIEW, review(), review("open"), review("answer", point("30", "14", "=", "-"))]
