@@ -7,35 +7,46 @@ import sys
 from dataclasses import replace
 from typing import Any
 
-_SCRATCHPAD, _SEND = "__pregel_scratchpad", "__pregel_send"
+from semvol_guard.private import langchain as private
 
 
 def replies_waiting() -> list[Any]:
     """What the next calls of `interrupt()` in this context will return, in order."""
-    if (pad := _config().get("configurable", {}).get(_SCRATCHPAD)) is None:
+    if (pad := _scratchpad()) is None:
         return []
-    newest = pad.get_null_resume(False)
-    if not pad.resume:
+    newest, resumed = private.NEWEST_RESUME.of(pad)(False), private.RESUMED.of(pad)
+    if not resumed:
         return [] if newest is None else [newest]
     # The counter can be read only by advancing it, so it is put back.
-    taken = pad.interrupt_counter()
-    object.__setattr__(pad, "interrupt_counter", itertools.count(taken).__next__)
-    return [*pad.resume[taken:], *([] if newest is None else [newest])]
+    taken = private.INTERRUPT_COUNTER.of(pad)()
+    object.__setattr__(pad, private.INTERRUPT_COUNTER.name, itertools.count(taken).__next__)
+    return [*resumed[taken:], *([] if newest is None else [newest])]
 
 
 def replay(replies: list[Any]) -> None:
     """From here on in this context, `interrupt()` returns these, and leaves the run alone."""
-    config = _config()
-    if (pad := config.get("configurable", {}).get(_SCRATCHPAD)) is None:
+    if (pad := _scratchpad()) is None:
         return
-    own = replace(
-        pad,
-        resume=list(replies),
-        interrupt_counter=itertools.count().__next__,
-        get_null_resume=lambda consume=False: None,
-    )
-    configurable = {**config["configurable"], _SCRATCHPAD: own, _SEND: lambda writes: None}
-    _config_variable().set({**config, "configurable": configurable})
+    fields = {
+        private.RESUMED.name: list(replies),
+        private.INTERRUPT_COUNTER.name: itertools.count().__next__,
+        private.NEWEST_RESUME.name: lambda consume=False: None,
+    }
+    own = {
+        private.SCRATCHPAD_KEY.imported(): replace(pad, **fields),
+        private.SEND_KEY.imported(): lambda writes: None,
+    }
+    _config_variable().set({**_config(), "configurable": _config()["configurable"] | own})
+
+
+def _scratchpad() -> Any:
+    """Where LangGraph keeps the interrupts of the step that is running, if one is."""
+    settings = _config().get("configurable")
+    if not (settings and private.SEND_KEY.imported()):
+        return None
+    pad = settings.get(private.SCRATCHPAD_KEY.imported())
+    fields = private.RESUMED, private.NEWEST_RESUME, private.INTERRUPT_COUNTER
+    return None if any(each.is_gone(pad) for each in fields) else pad
 
 
 def _config() -> dict[str, Any]:

@@ -58,6 +58,11 @@ class Model(ABC):
     takes_prefill: bool = False
     checks_sources: bool = True
 
+    @property
+    def client(self) -> object:
+        """The LangChain or LlamaIndex object that its calls go to first, if there is one."""
+        return None
+
     @abstractmethod
     def ask(self, prompt: Prompt, sampling: Sampling | None) -> list[Reply]:
         """Make one call, with the user's own settings if `sampling` is `None`."""

@@ -11,6 +11,8 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
+from semvol_guard.private import sdks
+
 
 @dataclass(frozen=True)
 class LangSmithTrace:
@@ -48,7 +50,8 @@ class Trace:
                     trace = replace(trace, langsmith=_langsmith_trace(run, handler.client))
                 elif "LangchainCallbackHandler" in kinds:
                     # Langfuse's spans are never current in async code, and have no public getter.
-                    trace = replace(trace, span=_span_context(handler._runs[run_id]._otel_span))
+                    span = sdks.LANGFUSE_SPAN.of(sdks.LANGFUSE_RUNS.of(handler)[run_id])
+                    trace = replace(trace, span=_span_context(span))
         return trace
 
 

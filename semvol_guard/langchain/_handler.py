@@ -24,6 +24,7 @@ from semvol_guard.langchain._calls.model import LangChainModel, leaves_of
 from semvol_guard.langchain._calls.origin import origin_of_run
 from semvol_guard.langchain._calls.request import build_request
 from semvol_guard.langchain._calls.tracing import TAG
+from semvol_guard.private import langchain as private
 from semvol_guard.routing.options import GuardOptions
 
 
@@ -44,7 +45,7 @@ class SemanticVolumeCallbackHandler(BaseCallbackHandler):
         self, model: Any, *, max_queue: int = 1000, **options: Unpack[GuardOptions]
     ) -> None:
         try:
-            leaves_of(model)
+            LangChainModel(model)
         except TypeError as error:
             raise ConfigurationError(
                 "The handler draws its samples from a LangChain chat or completion model, but "
@@ -118,7 +119,8 @@ class SemanticVolumeCallbackHandler(BaseCallbackHandler):
         given = (run.get("invocation_params") or {}).items()
         arguments = {name: value for name, value in given if value is not None}
         own = leaves_of(self._model)[0].model
-        kind = Leaf if arguments.get("_type") == own._llm_type else _OtherProvider
+        own_type = Leaf(own, {}).described.get(private.TYPE_KEY, "")
+        kind = Leaf if arguments.pop(private.TYPE_KEY, None) == own_type else _OtherProvider
         output = (run.get("options") or {}).get("ls_structured_output_format")
         schema = output and (output.get("schema") or {})
         request = build_request(kind(own, arguments), messages, schema)

@@ -24,6 +24,7 @@ from semvol_guard.llamaindex._calls.events import (
 from semvol_guard.llamaindex._calls.model import build_request
 from semvol_guard.llamaindex._calls.origin import current_origin
 from semvol_guard.llamaindex._calls.resampling import provider_of, speaks_openai, within
+from semvol_guard.private import llamaindex as private
 from semvol_guard.routing.options import GuardOptions
 
 # The question in the template that was last filled in. A model call follows at once.
@@ -46,6 +47,7 @@ class SemanticVolumeCallbackHandler(CallListener):
                 f"The handler draws its samples from a LlamaIndex LLM, not {type(llm).__name__}. "
                 "Pass the LLM that the application calls."
             )
+        private.check(provider_of(llm))
         super().__init__()
         self._llm = llm
         self._observer = Observer(options, max_queue)

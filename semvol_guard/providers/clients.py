@@ -7,6 +7,8 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 
 from semvol_guard.core.model import Model
+from semvol_guard.private.llamaindex import ACLIENT, CLIENT, GENERATION_CONFIG
+from semvol_guard.private.sdks import GOOGLE_CLIENT, GOOGLE_OPTIONS
 from semvol_guard.providers.caches import LITELLM_NO_CACHE, bypassing, uncached
 from semvol_guard.providers.lookup import values_at
 from semvol_guard.providers.quotas.limiters import Yielding
@@ -16,7 +18,6 @@ from semvol_guard.providers.settings import Setup, as_dict, keys
 
 # Google passes the timeout on to its server, which refuses a shorter one.
 _GOOGLES_LEAST_TIMEOUT = 10.0
-_GOOGLES_HEADERS = ("additional_headers", "_client._api_client._http_options.headers")
 _ADDRESSES = (
     *("base_url", "api_base", "openai_api_base", "anthropic_api_url"),
     *("azure_endpoint", "endpoint_url", "provider", "custom_llm_provider"),
@@ -30,17 +31,18 @@ _MODELS = ("model", "model_name", "model_id", "deployment_name", "engine")
 
 def _google(setup: Setup, wanted: Patience) -> Setup:
     """Google's client takes its retries, timeout and headers with each request."""
-    config = setup.own().get("_generation_config")
+    config = setup.own().get(GENERATION_CONFIG.name)
     own = as_dict((setup.kwargs if config is None else config).get("http_options"))
     if not wanted.retries:
         own["retry_options"] = {"attempts": 1}
     if wanted.seconds and not (own.get("timeout") or getattr(setup.model, "timeout", None)):
         own["timeout"] = round(1000 * max(wanted.seconds, _GOOGLES_LEAST_TIMEOUT))
-    headers = (each for path in _GOOGLES_HEADERS for each in values_at(setup.model, path))
-    if added := bypassing(next(headers, {})):
+    options = GOOGLE_OPTIONS.of(GOOGLE_CLIENT.of(CLIENT.of(setup.model)))
+    headers = values_at(setup.model, "additional_headers") + values_at(options, "headers")
+    if added := bypassing(headers[0] if headers else {}):
         own["headers"] = as_dict(own.get("headers")) | added
     if config is not None:
-        return setup.updated(_generation_config={**config, "http_options": own or None})
+        return setup.updated(**{GENERATION_CONFIG.name: {**config, "http_options": own or None}})
     return setup.with_kwargs(http_options=own) if own else setup
 
 
@@ -99,14 +101,14 @@ _CLIENTS = {
     "langchain_litellm.": Client(continues=_if_claude, prepare=_litellm),
     "llama_index.llms.openai.responses": Client(
         continues=_if_told_to,
-        unreported=("_client.responses.parse", "_aclient.responses.parse"),
+        unreported=(f"{CLIENT.name}.responses.parse", f"{ACLIENT.name}.responses.parse"),
         no_retries=0,
     ),
     "llama_index.llms.openai.": Client(continues=_if_told_to, no_retries=0),
     "llama_index.llms.google_genai.": Client(
         continues=lambda _: False,  # it sends the last message as the user's
         prepare=_google,
-        unreported=("_client.models.generate_content", "_client.aio.models.generate_content"),
+        unreported=tuple(f"{CLIENT.name}.{way}models.generate_content" for way in ("", "aio.")),
         no_retries=0,
         runs_functions=True,
         hides_blocks=True,
@@ -148,10 +150,7 @@ def account_of(model: object) -> Hashable:
 
 def provider_model(model: Model) -> object:
     """The LangChain or LlamaIndex object that a model's calls go to first, if there is one."""
-    if leaves := getattr(model, "_leaves", None):
-        return leaves()[0].model
-    llm = getattr(model, "_llm", None)
-    return getattr(llm, "llm", llm)  # a structured LLM holds the provider's
+    return model.client
 
 
 def prepared(setup: Setup, slots: tuple[str, ...]) -> Setup:

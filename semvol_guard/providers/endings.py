@@ -106,6 +106,4 @@ def _is_the_answer(report: Any, reply: Reply) -> bool:
 def _words(report: Any, path: str) -> list[str]:
     """In lower case. Google's enumerations are strings too, and have a value for "none"."""
     words = (each.lower() for each in values_at(report, path) if isinstance(each, str))
-    return [
-        word for word in words if word not in ("", "null") and not word.endswith("_unspecified")
-    ]
+    return [word for word in words if word not in ("", "null") and not word.endswith("unspecified")]

@@ -12,6 +12,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
 
+from semvol_guard.private import sdks
 from semvol_guard.providers.caches import bypassing
 from semvol_guard.providers.quotas.account import Quota
 from semvol_guard.providers.quotas.headers import overheard
@@ -34,12 +35,12 @@ class Patience:
         """A copy that shares the client's connections, or the client if its kind is not known."""
         if _is_sdk_client(client):
             return self._sdk_client(client)
-        inner, module = getattr(client, "_client", None), type(client).__module__
+        inner, module = sdks.INNER_CLIENT.of(client), type(client).__module__
         if _is_sdk_client(inner) and hasattr(client, "with_raw_response"):  # one of its resources
             return client if (root := self._sdk_client(inner)) is inner else type(client)(root)
-        if module.startswith("ollama."):
-            return self._ollama_client(client)
-        if module == "botocore.client" and not self.retries:
+        if module.startswith("ollama.") and inner:
+            return self._ollama_client(client, inner)
+        if module == "botocore.client" and not self.retries and sdks.AWS_ENDPOINT.of(client):
             return self._aws_client(client)
         if module == "botocore.config" and not self.retries:  # for a client built for each call
             return client.merge(type(client)(retries={"total_max_attempts": 1}))
@@ -56,28 +57,28 @@ class Patience:
         if seconds := self.shorter_than(client.timeout):
             options["timeout"] = seconds
         # Here, so that the client is copied only once.
-        http = getattr(client, "_client", None)
+        http = sdks.INNER_CLIENT.of(client)
         if self.quota and hasattr(http, "event_hooks"):
             options["http_client"] = overheard(http, self.quota.listener())
         transport = getattr(http, "headers", {})
-        if added := bypassing({**transport, **getattr(client, "_custom_headers", {})}):
+        if added := bypassing({**transport, **getattr(client, "default_headers", {})}):
             options["default_headers"] = added
         return client.with_options(**options) if options else client
 
-    def _ollama_client(self, client: Any) -> Any:
-        own = client._client
+    def _ollama_client(self, client: Any, own: Any) -> Any:
         seconds, added = self.shorter_than(own.timeout), bypassing(own.headers)
         if not (seconds or added):
             return client
         client, http = copy.copy(client), copy.copy(own)
         http.timeout, http.headers = seconds or own.timeout, {**own.headers, **added}
-        client._client = http
+        setattr(client, sdks.INNER_CLIENT.name, http)
         return client
 
     def _aws_client(self, client: Any) -> Any:
         """Building another would take a tenth of a second, and lose the user's event hooks."""
-        endpoint = copy.copy(client._endpoint)
-        endpoint._needs_retry = lambda *_, **__: False
+        endpoint = copy.copy(sdks.AWS_ENDPOINT.of(client))
+        if sdks.AWS_NEEDS_RETRY.of(endpoint):
+            setattr(endpoint, sdks.AWS_NEEDS_RETRY.name, lambda *_, **__: False)
         if seconds := self.shorter_than(client.meta.config.read_timeout):
             make_request = endpoint.make_request
 
@@ -86,9 +87,10 @@ class Patience:
                 return make_request(operation, request)
 
             endpoint.make_request = in_time
-        endpoint._send = lambda request, send=endpoint._send: send(_past_caches(request))
+        if send := sdks.AWS_SEND.of(endpoint):
+            setattr(endpoint, sdks.AWS_SEND.name, lambda request: send(_past_caches(request)))
         hasty = object.__new__(type(client))  # its `__getattr__` defeats `copy.copy`
-        vars(hasty).update(vars(client), _endpoint=endpoint)
+        vars(hasty).update({**vars(client), sdks.AWS_ENDPOINT.name: endpoint})
         return hasty
 
 

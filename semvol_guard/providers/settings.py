@@ -14,6 +14,8 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from semvol_guard.private.llamaindex import GENERATION_CONFIG, PREVIOUS_RESPONSE
+
 DROP: Any = object()
 """From a `Change`: leave the setting out, or put a field back to its default."""
 
@@ -34,8 +36,7 @@ def keys(*names: str) -> frozenset[str]:
 
 SCHEMAS = keys(
     *("response_format", "format", "text_format", "response_schema", "response_json_schema"),
-    *("json_schema", "guided_json", "structured_outputs", "_structured_output_schema"),
-    "output_format",
+    *("json_schema", "guided_json", "structured_outputs", "output_format"),
 )
 TOOLS = keys("tools", "tool_choice", "tool_config", "functions", "function_call")
 NAMES = keys("model", "model_name", "model_id", "base_model", "base_model_id")
@@ -43,7 +44,7 @@ NAMES = keys("model", "model_name", "model_id", "base_model", "base_model_id")
 _OPAQUE = SCHEMAS | TOOLS | keys("metadata", "request_metadata", "labels", "prompt", "logit_bias")
 _CONTAINER = re.compile(r"(args|config|options|param(eter)?s|settings|fields|body)$|^thinking")
 # Where LlamaIndex's Gemini and OpenAI Responses clients keep settings that they were built with.
-_PRIVATE = ("_generation_config", "_previous_response_id")
+_PRIVATE = (GENERATION_CONFIG.name, PREVIOUS_RESPONSE.name)
 _DEEPEST = 6
 
 

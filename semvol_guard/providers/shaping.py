@@ -35,7 +35,7 @@ _KEPT = keys("previous_response_id", "previous_interaction_id", "cached_content"
 # A system prompt that is a setting, and not a message.
 INSTRUCTIONS = keys("instructions", "system_instruction", "system")
 REQUEST = (SCHEMAS | TOOLS | _KEPT | CHAINING | INSTRUCTIONS) | keys(
-    *("parallel_tool_calls", "_leave_strict_unset", "strict"),
+    *("parallel_tool_calls", "strict"),
     *("response_mime_type", "json_mode", "grammar"),
     *("guided_choice", "guided_regex", "guided_grammar"),
     *("continue_final_message", "add_generation_prompt"),
@@ -65,9 +65,10 @@ def is_guards_own(prompt: Prompt) -> bool:
 
 def plain(setup: Setup) -> Setup:
     """Free to reply in prose and with room for it, with nothing looked up, cached or stored."""
+    arguments = _NOT_PLAIN_ARGUMENTS | _notes(setup)
 
     def change(name: str, value: Any, field: Any) -> Any:
-        if name in _NOT_PLAIN or (name in _NOT_PLAIN_ARGUMENTS and not field):
+        if name in _NOT_PLAIN or (name in arguments and not field):
             return value if value is None else DROP
         return _offline(name, value)
 
@@ -81,7 +82,7 @@ def shaped_like(setup: Setup, other: Setup, names: frozenset[str] = REQUEST) -> 
     """
     own, given = setup.own(), _picked(other.own(), names, fields=True)
     shaped = setup.updated(**{name: _merged(own.get(name), given[name]) for name in given})
-    given = _picked(other.kwargs, names)
+    given = _picked(other.kwargs, names | _notes(other))
     # A container that is an argument hides the field of its name.
     own = {name: inner for name in given if (inner := inside(name, shaped.own().get(name)))}
     own |= setup.kwargs
@@ -117,6 +118,11 @@ def wanted_schema(setup: Setup) -> dict[str, Any] | None:
         if isinstance(schema, Mapping) and "properties" in schema:
             return dict(schema)
     return None
+
+
+def _notes(setup: Setup) -> frozenset[str]:
+    """The arguments with private names, in which a client notes down the structure it asks for."""
+    return keys(*(name for name in setup.kwargs if name.startswith("_")))
 
 
 def _offline(name: str, value: Any) -> Any:

@@ -132,6 +132,8 @@ def _tapped(target: Any, names: list[str], heard: Listener) -> Any:
 class _Overlay:
     """An object with some attributes replaced. A copy would close its connections when dropped."""
 
+    _original: Any
+
     def __init__(self, original: Any, **replaced: Any) -> None:
         vars(self).update(replaced, _original=original)
 

@@ -15,6 +15,7 @@ from langchain.agents.middleware import (
     hook_config,
 )
 from langchain.agents.middleware.types import PrivateStateAttr
+from langchain_core.language_models import BaseChatModel
 from langchain_core.messages import HumanMessage
 from langgraph.types import interrupt
 from pydantic import StrictInt, StringConstraints
@@ -24,6 +25,7 @@ from semvol_guard.engine.engine import Engine
 from semvol_guard.langchain._agents.graph_state import last_verdict
 from semvol_guard.langchain._agents.model_call import AgentGuard, GuardedRequest
 from semvol_guard.langchain._calls.menu import MENU_KEY, picked
+from semvol_guard.private import langchain as private
 from semvol_guard.routing.options import GuardOptions
 
 # Words, or an option's number. LangGraph refuses anything else and keeps the interrupt open.
@@ -57,6 +59,7 @@ class SemanticVolumeMiddleware(AgentMiddleware[Any, Any, Any]):
                 "interrupt=True does not work in a subclass. Use SemanticVolumeMiddleware itself, "
                 "and put your own hooks in a middleware beside it."
             )
+        private.check(BaseChatModel)  # the agent's own model comes only with its first call
         self._guard = AgentGuard(Engine(options), interrupt)
 
     def wrap_model_call(

@@ -10,7 +10,7 @@ import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 from langchain_core.language_models import LLM, BaseChatModel, BaseLLM, SimpleChatModel
 from langchain_core.language_models.llms import (
@@ -22,6 +22,8 @@ from langchain_core.language_models.llms import (
 from langchain_core.messages import AIMessage, BaseMessage
 from langchain_core.outputs import ChatGeneration, ChatResult, Generation
 
+from semvol_guard.private import langchain as private
+from semvol_guard.private.names import Name
 from semvol_guard.providers.clients import client_of, provider_key
 from semvol_guard.providers.settings import Setup
 
@@ -46,8 +48,13 @@ class Leaf:
     @property
     def name(self) -> str:
         """The provider's name for the model, else its class's."""
-        known = self.model._get_ls_params(**self.kwargs).get("ls_model_name")
+        known = private.ls_params(self.model, **self.kwargs).get("ls_model_name")
         return str(known or self.model.get_name())
+
+    @property
+    def described(self) -> dict[str, Any]:
+        """The model's kind and settings. LangChain's `asdict` was `dict` before 1.4.2."""
+        return dict(getattr(self.model, "asdict", self.model.dict)())
 
     @property
     def provider(self) -> tuple[object, ...]:
@@ -74,23 +81,25 @@ class Leaf:
     @property
     def blocking(self) -> bool:
         """Whether its async form only borrows a thread of the application's event loop."""
-        cls: Any = type(self.model)
-        if cls._agenerate is LLM._agenerate:
-            return cls._acall is LLM._acall
-        return any(
-            cls._agenerate is base._agenerate for base in (BaseChatModel, SimpleChatModel, BaseLLM)
-        )
+        if self.inherits(private.AGENERATE, LLM):
+            return self.inherits(private.ACALL, LLM)
+        return self.inherits(private.AGENERATE, BaseChatModel, SimpleChatModel, BaseLLM)
+
+    def inherits(self, method: Name, *bases: type) -> bool:
+        """Whether the model's class has the method of one of these, and none of its own."""
+        return any(method.of(type(self.model)) is method.of(base) for base in bases)
 
     def generate(self, messages: list[BaseMessage], run_manager: Any = None) -> ChatResult:
         """One call, through the model's cache and rate limiter."""
         model = self.model
         if isinstance(model, BaseChatModel):
-            return model._generate_with_cache(messages, run_manager=run_manager, **self.kwargs)
+            generate = private.GENERATE_WITH_CACHE.of(model)
+            return cast(ChatResult, generate(messages, run_manager=run_manager, **self.kwargs))
         prompts = [str(messages[0].text)]
         cached, key, *_ = get_prompts(self._cache_key(), prompts, model.cache)
         if cached:
             return _as_chat(cached[0], None)
-        result = model._generate(prompts, **self._arguments(model._generate, run_manager))
+        result = self._complete(private.GENERATE.of(model), prompts, run_manager)
         update_cache(model.cache, cached, key, [0], result, prompts)
         return _as_chat(result.generations[0], result.llm_output)
 
@@ -98,29 +107,24 @@ class Leaf:
         """The async form of `generate`."""
         model = self.model
         if isinstance(model, BaseChatModel):
-            return await model._agenerate_with_cache(
-                messages, run_manager=run_manager, **self.kwargs
-            )
+            call = private.AGENERATE_WITH_CACHE.of(model)
+            return cast(ChatResult, await call(messages, run_manager=run_manager, **self.kwargs))
         prompts = [str(messages[0].text)]
         cached, key, *_ = await aget_prompts(self._cache_key(), prompts, model.cache)
         if cached:
             return _as_chat(cached[0], None)
-        result = await model._agenerate(prompts, **self._arguments(model._agenerate, run_manager))
+        result = await self._complete(private.AGENERATE.of(model), prompts, run_manager)
         await aupdate_cache(model.cache, cached, key, [0], result, prompts)
         return _as_chat(result.generations[0], result.llm_output)
 
-    def _arguments(self, method: Callable[..., Any], run_manager: Any) -> dict[str, Any]:
+    def _complete(self, method: Callable[..., Any], prompts: list[str], run_manager: Any) -> Any:
         """As LangChain calls a completion model: always `stop`, and a manager if it is named."""
         named = "run_manager" in inspect.signature(method).parameters
-        return {"stop": None, **({"run_manager": run_manager} if named else {}), **self.kwargs}
+        manager = {"run_manager": run_manager} if named else {}
+        return method(prompts, **{"stop": None, **manager, **self.kwargs})
 
     def _cache_key(self) -> dict[str, Any]:
-        model = self.model
-        return {
-            **model._identifying_params,
-            "_type": model._llm_type,
-            "stop": self.kwargs.get("stop"),
-        }
+        return {**self.described, "stop": self.kwargs.get("stop")}
 
 
 def _as_chat(generations: Sequence[Generation], llm_output: dict[str, Any] | None) -> ChatResult:

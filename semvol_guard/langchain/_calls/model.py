@@ -20,6 +20,7 @@ from semvol_guard.langchain._calls.messages import Call, to_replies
 from semvol_guard.langchain._calls.resampling import echo_of, for_sampling, for_the_guard, takes_n
 from semvol_guard.langchain._calls.tracing import HELD_KEY, ChildRun
 from semvol_guard.langchain._calls.translation import speak_alike, stopped, translate
+from semvol_guard.private import langchain as private
 from semvol_guard.providers.side_effects import why_unrepeatable
 
 
@@ -32,12 +33,17 @@ class LangChainModel(Model):
     def __init__(self, source: Leaf | Runnable[Any, Any]) -> None:
         self._source, self._stream = source, False
         leaves = self._leaves()
+        private.check(*(leaf.model for leaf in leaves))
         self.name = leaves[0].name
         self.takes_n = all(map(takes_n, leaves))
         self.takes_images = all(leaf.takes_images for leaf in leaves)
         self.takes_prefill = all(leaf.takes_prefill for leaf in leaves)
         self.checks_sources = getattr(leaves[0].model, "checks_sources", True)
         self.blocking = any(leaf.blocking for leaf in leaves)
+
+    @property
+    def client(self) -> object:
+        return self._leaves()[0].model
 
     def ask(self, prompt: Prompt, sampling: Sampling | None) -> list[Reply]:
         errors = []
@@ -109,14 +115,15 @@ def leaves_of(runnable: Any, kwargs: dict[str, Any] | None = None) -> list[Leaf]
 
 def is_configurable(runnable: object) -> bool:
     """Whether it becomes a model only once a call's configuration is known."""
-    return isinstance(runnable, DynamicRunnable) or type(runnable).__name__ == "_ConfigurableModel"
+    by_name = type(runnable).__module__ == private.CONFIGURABLE_MODULE  # from `init_chat_model`
+    return by_name or isinstance(runnable, DynamicRunnable)
 
 
 def configured(runnable: Any, config: RunnableConfig) -> tuple[Runnable[Any, Any], RunnableConfig]:
     """What a configurable model becomes, and the configuration to call that with."""
     if isinstance(runnable, DynamicRunnable):
         return runnable.prepare(config)
-    return runnable._model(config), config
+    return private.CONFIGURED.of(runnable)(config), config
 
 
 def _generate(run: ChildRun, prompt: Prompt) -> ChatResult:

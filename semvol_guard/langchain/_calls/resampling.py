@@ -6,10 +6,11 @@ from typing import Any
 
 from langchain_core.globals import get_llm_cache
 from langchain_core.language_models import LLM, SimpleChatModel
-from langchain_core.messages import BaseMessage
+from langchain_core.messages import BaseMessage, convert_to_openai_messages
 
 from semvol_guard.core.model import Sampling
 from semvol_guard.langchain._calls.bare_model import Leaf
+from semvol_guard.private import langchain as private
 from semvol_guard.providers.clients import prepared
 from semvol_guard.providers.sampling_settings import (
     capped,
@@ -20,8 +21,8 @@ from semvol_guard.providers.sampling_settings import (
 from semvol_guard.providers.settings import DROP, keys
 
 _STREAMING = keys("stream", "stream_options")
-_SYNC_CLIENTS = ("client", "root_client", "_client")
-_ASYNC_CLIENTS = ("async_client", "root_async_client", "_async_client")
+_SYNC_CLIENTS = ("client", "root_client", private.CLIENT.name)
+_ASYNC_CLIENTS = ("async_client", "root_async_client", private.ASYNC_CLIENT.name)
 
 
 def for_the_guard(leaf: Leaf, *, asynchronous: bool, stream: bool = False) -> Leaf:
@@ -60,15 +61,17 @@ def takes_n(leaf: Leaf) -> bool:
     """Whether one call may draw several samples."""
     return (
         _counts_choices(leaf.model)
-        and not uses_responses_api(leaf)
+        and uses_responses_api(leaf) is False
         and not _uses_interactions_api(leaf)
         and not _is_pipeline(leaf.model)
     )
 
 
-def uses_responses_api(leaf: Leaf) -> bool:
-    """Whether it goes to OpenAI's Responses API, which has messages of its own and no `n`."""
-    decide = getattr(leaf.model, "_use_responses_api", None)
+def uses_responses_api(leaf: Leaf) -> bool | None:
+    """Whether it goes to OpenAI's Responses API, with messages of its own and no `n`, if known."""
+    if private.USES_RESPONSES.is_gone(leaf.model):
+        return getattr(leaf.model, "use_responses_api", None)
+    decide = private.USES_RESPONSES.of(leaf.model)
     return bool(decide and decide({**getattr(leaf.model, "model_kwargs", {}), **leaf.kwargs}))
 
 
@@ -76,14 +79,18 @@ def echo_of(leaf: Leaf, messages: list[BaseMessage]) -> str:
     """The prompt as a Hugging Face pipeline repeats it before its reply, unless told not to."""
     if not _is_pipeline(leaf.model):
         return ""
-    as_text = getattr(leaf.model, "_to_chat_prompt", None)
+    if private.TO_CHAT_PROMPT.is_gone(leaf.model):
+        template = vars(leaf.model)["tokenizer"].apply_chat_template
+        turns = convert_to_openai_messages(messages)
+        return str(template(turns, tokenize=False, add_generation_prompt=True))
+    as_text = private.TO_CHAT_PROMPT.of(leaf.model)
     return str(as_text(messages) if as_text else messages[0].text)
 
 
 def _uses_interactions_api(leaf: Leaf) -> bool:
-    """Gemini's counterpart of the Responses API."""
-    decide = getattr(leaf.model, "_use_interactions_api", None)
-    return bool(callable(decide) and decide(leaf.kwargs))
+    """Whether it may go to Gemini's counterpart of the Responses API."""
+    decide = private.USES_INTERACTIONS.of(leaf.model)
+    return bool(decide(leaf.kwargs)) if decide else private.USES_INTERACTIONS.is_gone(leaf.model)
 
 
 def _counts_choices(model: Any) -> bool:

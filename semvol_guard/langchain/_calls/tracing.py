@@ -18,10 +18,10 @@ from langchain_core.messages import BaseMessage
 from langchain_core.outputs import ChatResult, LLMResult
 from langchain_core.runnables import RunnableConfig, ensure_config
 from langchain_core.runnables.config import var_child_runnable_config
-from langchain_core.tracers._streaming import _StreamingCallbackHandler, _V2StreamingCallbackHandler
 
 from semvol_guard.core.functions import resolved
 from semvol_guard.langchain._calls.bare_model import Leaf
+from semvol_guard.private import langchain as private
 
 TAG = "semvol"
 # In `configurable`: a list that takes the runs of answers, to be reported only if not served.
@@ -49,10 +49,10 @@ def without_streams(callbacks: Callbacks) -> Callbacks:
 
 
 def _streams(handler: BaseCallbackHandler) -> bool:
+    kinds = tuple(kind.imported(()) for kind in private.STREAM_HANDLERS)
     # The iterator handler ends its stream at the first run that ends, which would be a sample's.
-    return isinstance(handler, _StreamingCallbackHandler | _V2StreamingCallbackHandler) or any(
-        cls.__name__ == "AsyncIteratorCallbackHandler" for cls in type(handler).__mro__
-    )
+    ends = any(cls.__name__ == "AsyncIteratorCallbackHandler" for cls in type(handler).__mro__)
+    return ends or isinstance(handler, kinds) or hasattr(handler, "tap_output_aiter")
 
 
 @dataclass
@@ -98,15 +98,17 @@ class ChildRun:
             without_streams(model.callbacks),
             inheritable_tags=config.get("tags"),
             local_tags=model.tags,
-            inheritable_metadata={**config.get("metadata", {}), **model._get_ls_params(**kwargs)},
+            inheritable_metadata={
+                **config.get("metadata", {}),
+                **private.ls_params(model, **kwargs),
+            },
             local_metadata=model.metadata,
         )
         details: dict[str, Any] = {"name": model.get_name(), "batch_size": 1, "options": {}}
         serialized = {"name": model.get_name(), "id": [type(model).__name__]}
+        details["invocation_params"] = private.invocation_params(model, **kwargs)
         if isinstance(model, BaseChatModel):
-            details["invocation_params"] = model._get_invocation_params(**kwargs)
             return manager.on_chat_model_start(serialized, [self.messages], **details)
-        details["invocation_params"] = {**model._identifying_params, **kwargs}
         return manager.on_llm_start(serialized, [str(self.messages[0].text)], **details)
 
 

@@ -26,6 +26,7 @@ from semvol_guard.engine.engine import Engine
 from semvol_guard.langchain._calls.model import is_configurable
 from semvol_guard.langchain._calls.parsers import Structured, structure_before
 from semvol_guard.langchain._chains.runnables import AnyRunnable, GuardedChain, GuardedConfigurable
+from semvol_guard.private import langchain as private
 
 ModelGuard = Callable[[Engine, Any, Structured], Any]
 """Wraps one bare model. It is handed in, since a guarded model builds guarded chains in turn."""
@@ -60,8 +61,10 @@ def _rebuild(runnable: Any, wrap: _Wrap, structured: Structured) -> Any:
             "The answering model is already guarded. Guard the model or its chain, not both."
         )
     if isinstance(runnable, BaseChatModel | BaseLLM):
+        private.check(runnable)
         return wrap(runnable, structured)
     if is_configurable(runnable):
+        private.check(runnable, BaseChatModel)  # which it is yet to become
         holds_none = (
             isinstance(runnable, DynamicRunnable) and again(runnable.default) is runnable.default
         )

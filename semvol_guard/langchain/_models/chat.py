@@ -13,29 +13,14 @@ from langchain_core.runnables import Runnable
 
 from semvol_guard.langchain._models.chunks import only_chunk
 from semvol_guard.langchain._models.wrapper import GuardedModel
+from semvol_guard.private import langchain as private
 
 
-class GuardedChatModel(GuardedModel, BaseChatModel):
+class GuardedChatModel(GuardedModel, private.ChatModelHooks, BaseChatModel):
     """A chat model whose answers are checked and routed. `guard` builds it."""
 
     def bind_tools(self, tools: Sequence[Any], **kwargs: Any) -> Runnable[Any, Any]:
         return self._guard(self.inner.bind_tools(tools, **kwargs), self.structured)
-
-    def _get_invocation_params(self, stop: list[str] | None = None, **kwargs: Any) -> Any:
-        return self.inner._get_invocation_params(stop=stop, **kwargs)
-
-    def _combine_llm_outputs(self, llm_outputs: list[dict[str, Any] | None]) -> Any:
-        try:
-            return self.inner._combine_llm_outputs(llm_outputs)
-        except (KeyError, TypeError, ValueError):  # the answer is another provider's
-            return {}
-
-    def _should_stream(self, **kwargs: Any) -> bool:
-        return self.disable_streaming is not True and bool(self.inner._should_stream(**kwargs))
-
-    def _should_use_protocol_streaming(self, **kwargs: Any) -> bool:
-        wanted = self.inner._should_use_protocol_streaming(**kwargs)
-        return self.disable_streaming is not True and bool(wanted)
 
     def _generate(
         self,
@@ -63,7 +48,7 @@ class GuardedChatModel(GuardedModel, BaseChatModel):
         **kwargs: Any,
     ) -> Iterator[ChatGenerationChunk]:
         exchange = self._exchange(messages, stop, run_manager, kwargs, streaming=True)
-        if exchange.gated:
+        if exchange.gated or not private.can_relay(self.inner):
             yield only_chunk(exchange.generate(None))
         else:
             yield from exchange.relay()
@@ -76,7 +61,7 @@ class GuardedChatModel(GuardedModel, BaseChatModel):
         **kwargs: Any,
     ) -> AsyncIterator[ChatGenerationChunk]:
         exchange = self._exchange(messages, stop, run_manager, kwargs, streaming=True)
-        if exchange.gated:
+        if exchange.gated or not private.can_relay(self.inner):
             yield only_chunk(await exchange.agenerate(None))
         else:
             async for chunk in exchange.arelay():

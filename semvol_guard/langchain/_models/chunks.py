@@ -16,6 +16,7 @@ from semvol_guard.langchain._calls.messages import to_replies
 from semvol_guard.langchain._calls.serving import to_message
 from semvol_guard.langchain._calls.structure import ORIGIN
 from semvol_guard.langchain._models.first_call import completion_of
+from semvol_guard.private import langchain as private
 
 _CHUNK_FIELDS = (
     *("content", "additional_kwargs", "response_metadata", "name", "id"),
@@ -78,7 +79,7 @@ class Relayed:
             if chunk.generation_info:
                 metadata = chunk.message.response_metadata
                 chunk.message.response_metadata = {**chunk.generation_info, **metadata}
-        if check := getattr(self._model, "_raise_if_stream_incomplete", None):
+        if check := private.RAISE_IF_INCOMPLETE.of(self._model):
             check(seen)
         return to_replies(ChatResult(generations=[seen[0] + seen[1:]]), answer_tools)[0]
 

@@ -12,6 +12,7 @@ from langchain_core.outputs import ChatGeneration, ChatResult, GenerationChunk
 
 from semvol_guard.engine.check import Check
 from semvol_guard.langchain._calls.bare_model import Leaf
+from semvol_guard.private import langchain as private
 from semvol_guard.providers.prompt_cache import Part, Prefix, cached_prefixes
 
 
@@ -41,17 +42,17 @@ class StreamWatch(TokenWatch):
 
 def streams_text(model: object, *, asynchronous: bool) -> bool:
     """Whether it is a completion model with a stream of its own."""
-    if not isinstance(model, BaseLLM):
+    if not (isinstance(model, BaseLLM) and private.can_relay(model)):
         return False
-    names = ("_stream", "_astream") if asynchronous else ("_stream",)
-    return any(getattr(type(model), name) is not getattr(BaseLLM, name) for name in names)
+    methods = (private.STREAM, private.ASTREAM) if asynchronous else (private.STREAM,)
+    return not all(Leaf(model, {}).inherits(method, BaseLLM) for method in methods)
 
 
 def open_stream(
     leaf: Leaf, messages: list[BaseMessage], run_manager: Any, *, asynchronous: bool = False
 ) -> Any:
     """The model's chunks, asked for as LangChain asks each kind of model."""
-    stream: Any = leaf.model._astream if asynchronous else leaf.model._stream
+    stream = (private.ASTREAM if asynchronous else private.STREAM).of(leaf.model)
     kwargs = {"stop": None, **leaf.kwargs}
     if isinstance(leaf.model, BaseLLM):
         return stream(str(messages[0].text), run_manager=run_manager, **kwargs)

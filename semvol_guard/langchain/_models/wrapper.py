@@ -20,11 +20,12 @@ from semvol_guard.langchain._chains.rebuilding import ModelGuard, rebuild
 from semvol_guard.langchain._chains.runnables import GuardedChain, OrderedBatch
 from semvol_guard.langchain._chains.scope import Escape, Scope
 from semvol_guard.langchain._models.exchange import Exchange
+from semvol_guard.private import langchain as private
 
 _SHARED_FIELDS = ("callbacks", "tags", "metadata", "verbose")
 
 
-class GuardedModel(OrderedBatch):
+class GuardedModel(OrderedBatch, private.ModelHooks):
     """Mixed in before a model base class. What it does not define, the inner model answers."""
 
     inner: Any
@@ -63,17 +64,6 @@ class GuardedModel(OrderedBatch):
             update = {name: update[name] for name in own}
             update["inner"] = self.inner.model_copy(update=settings)
         return super().model_copy(update=update, deep=deep)  # type: ignore[misc]
-
-    @property
-    def _llm_type(self) -> str:
-        return str(self.inner._llm_type)
-
-    @property
-    def _identifying_params(self) -> dict[str, Any]:
-        return dict(self.inner._identifying_params)
-
-    def _get_ls_params(self, stop: list[str] | None = None, **kwargs: Any) -> Any:
-        return self.inner._get_ls_params(stop=stop, **kwargs)
 
     def get_token_ids(self, text: str) -> list[int]:
         return list(self.inner.get_token_ids(text))

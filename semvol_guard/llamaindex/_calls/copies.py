@@ -5,24 +5,26 @@ from __future__ import annotations
 import asyncio
 import copy
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from llama_index.core.llms import LLM
 from llama_index.core.prompts import BasePromptTemplate
 from llama_index.core.response_synthesizers import BaseSynthesizer, Refine
 
+from semvol_guard.private import llamaindex as private
 
-def with_llm(synthesizer: BaseSynthesizer, llm: LLM, **settings: Any) -> Any:
-    """A copy that asks `llm`."""
+
+def with_llm(synthesizer: BaseSynthesizer, llm: LLM, settings: Mapping[str, Any]) -> Any:
+    """A copy that asks `llm`, and has these attributes."""
     copied: Any = copy.copy(synthesizer)
-    vars(copied).update(settings, _llm=llm)
+    vars(copied).update({**settings, private.LLM.name: llm})
     for name, value in vars(copied).items():
         # Formatting a template takes its parser off for a moment, which threads must not see.
         if isinstance(value, BasePromptTemplate):
             vars(copied)[name] = value.model_copy()
     if isinstance(copied, Refine):  # the factory is a method bound to the original
-        copied._program_factory = copied._default_program_factory
+        vars(copied)[private.FACTORY.name] = private.DEFAULT_FACTORY.of(copied)
     return copied
 
 

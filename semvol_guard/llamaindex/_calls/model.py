@@ -24,6 +24,7 @@ from semvol_guard.llamaindex._calls.resampling import (
     streaming,
     within,
 )
+from semvol_guard.private import llamaindex as private
 from semvol_guard.providers.clients import client_of, provider_key
 from semvol_guard.providers.settings import Setup
 from semvol_guard.providers.shaping import (
@@ -67,10 +68,15 @@ class LlamaIndexModel(Model):
     def __init__(self, llm: LLM) -> None:
         self._llm, self._stream = within(llm), False
         provider = provider_of(self._llm)
+        private.check(provider)
         self.name = _name(provider)
         self.takes_n = provider is self._llm and speaks_openai(provider)
         self.checks_sources = getattr(provider, "checks_sources", True)
         self.blocking = _is_blocking(provider)
+
+    @property
+    def client(self) -> object:
+        return provider_of(self._llm)
 
     @cached_property
     def takes_images(self) -> bool:  # type: ignore[override]
@@ -178,7 +184,7 @@ def _standing_in(setup: Setup, call: Call, prompt: Prompt) -> Setup:
 def _is_blocking(llm: LLM) -> bool:
     """CustomLLM's async methods only call the sync ones, as Bedrock's do without aioboto3."""
     custom = next(cls for cls in type(llm).__mro__ if "achat" in vars(cls)) is CustomLLM
-    return custom or (llm.__pydantic_private__ or {}).get("_asession", True) is None
+    return custom or private.AWS_SESSION.of(llm, True) is None
 
 
 def _name(llm: LLM) -> str:

@@ -12,6 +12,7 @@ from llama_index.core.llms.structured_llm import StructuredLLM
 
 from semvol_guard.core.model import Sampling
 from semvol_guard.llamaindex._calls.serving import joined
+from semvol_guard.private import llamaindex as private
 from semvol_guard.providers.clients import prepared
 from semvol_guard.providers.sampling_settings import (
     capped,
@@ -22,10 +23,12 @@ from semvol_guard.providers.sampling_settings import (
 from semvol_guard.providers.settings import Setup, as_dict
 
 # Where integrations keep a client that they build on first use, and what builds it.
-_SYNC_CLIENTS = {"_client": ("_get_client", "client")}
-_ASYNC_CLIENTS = {"_aclient": ("_get_aclient",), "_async_client": ("async_client",)}
-# Bedrock's builds an async client for each call, from this.
-_AWS_CONFIG = "_config"
+_SYNC_CLIENTS = {private.CLIENT.name: (private.GET_CLIENT.name, "client")}
+_ASYNC_CLIENTS = {
+    private.ACLIENT.name: (private.GET_ACLIENT.name,),
+    private.ASYNC_CLIENT.name: ("async_client",),
+    private.AWS_CONFIG.name: (),  # Bedrock's builds a client for each call, from this
+}
 _METHODS = ("chat", "achat", "complete", "acomplete")
 
 
@@ -47,9 +50,9 @@ def provider_of(llm: LLM) -> LLM:
 
 def share_clients(llm: LLM, *, asynchronous: bool) -> None:
     """Have `llm` build its client now, or else every copy would open connections of its own."""
-    private = llm.__pydantic_private__ or {}
+    held = llm.__pydantic_private__ or {}
     for slot, builders in (_ASYNC_CLIENTS if asynchronous else _SYNC_CLIENTS).items():
-        if private.get(slot, False) is None and getattr(llm, "reuse_client", True):
+        if held.get(slot, False) is None and getattr(llm, "reuse_client", True):
             for name in builders:
                 if inspect.ismethod(built := getattr(llm, name, None)):  # or else a property
                     built()
@@ -58,8 +61,7 @@ def share_clients(llm: LLM, *, asynchronous: bool) -> None:
 def for_the_guard(setup: Setup, *, asynchronous: bool) -> Setup:
     """With a client that gives up when the guard's call is of no more use."""
     share_clients(setup.model, asynchronous=asynchronous)
-    slots = (*_ASYNC_CLIENTS, _AWS_CONFIG) if asynchronous else tuple(_SYNC_CLIENTS)
-    return prepared(setup, slots)
+    return prepared(setup, tuple(_ASYNC_CLIENTS if asynchronous else _SYNC_CLIENTS))
 
 
 def speaks_openai(llm: LLM) -> bool:

@@ -11,7 +11,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 from llama_index.core.base.response.schema import PydanticResponse, Response
 from llama_index.core.callbacks import CallbackManager
@@ -43,8 +43,9 @@ from semvol_guard.llamaindex._calls.rehearsal import is_custom, rehearse
 from semvol_guard.llamaindex._calls.resampling import provider_of, share_clients, within
 from semvol_guard.llamaindex._calls.serving import verdict_entry
 from semvol_guard.llamaindex._calls.structured import parse
+from semvol_guard.private import llamaindex as private
 
-_TEMPLATES = ("_text_qa_template", "_summary_template", "_input_prompt")
+_TEMPLATES = ("text_qa_template", "summary_template", "simple_template")
 _PACKING = (CompactAndRefine, TreeSummarize, SimpleSummarize, Generation)
 _EMPTY = "Empty Response"
 # What LlamaIndex keeps free for the template and the reply, and more.
@@ -90,20 +91,21 @@ class SynthesisCall(Call):
     @property
     def takes_n(self) -> bool:
         """Whether it looks like one LLM call. A wrong guess costs a round trip, once."""
-        window = self.synthesizer._prompt_helper.context_window - _RESERVED_TOKENS
+        helper = private.PROMPT_HELPER.of(self.synthesizer)
+        window = helper.context_window - _RESERVED_TOKENS if helper else 0
         fits = sum(len(turn.text) for turn in self._turns) < _CHARACTERS_PER_TOKEN * window
         kind = type(self.synthesizer)
         packs = kind in _PACKING or (kind is Refine and len(self.nodes) == 1)
-        filters = getattr(self.synthesizer, "_structured_answer_filtering", False)
-        return bool(self.nodes) and fits and packs and not (filters or self._output_cls)
+        filters = private.FILTERS.of(self.synthesizer)
+        return bool(self.nodes) and fits and packs and not (filters or self._structure)
 
     @property
     def schema(self) -> dict[str, Any] | None:
-        return self._output_cls.model_json_schema() if self._output_cls else None
+        return self._structure.model_json_schema() if self._structure else None
 
     @property
     def unrepeatable(self) -> str | None:
-        if self.streamed and self._output_cls:
+        if self.streamed and self._structure:
             return "the engine streams a structured output"
         return super().unrepeatable
 
@@ -116,15 +118,15 @@ class SynthesisCall(Call):
         return replace(self, kept=kept)
 
     def start(self, llm: LLM, form: Form = "") -> Any:
-        settings = {"_streaming": "stream" in form}
+        settings = {private.STREAMING.name: "stream" in form}
         if self.extra:
             if isinstance(self.llm, StructuredLLM) and not isinstance(llm, StructuredLLM):
                 llm = llm.as_structured_llm(self.llm.output_cls)
-            llm, settings["_verbose"] = paced(llm, self.ended), False
+            llm, settings[private.VERBOSE.name] = paced(llm, self.ended), False
         elif self._may_listen:
             share_clients(provider_of(llm), asynchronous=form.startswith("a"))
             llm = within(llm, self.heard.attach)
-        synthesizer = with_llm(self.synthesizer, llm, **settings)
+        synthesizer = with_llm(self.synthesizer, llm, settings)
         synthesize = synthesizer.asynthesize if form.startswith("a") else synthesizer.synthesize
         return synthesize(self.query, list(self.nodes), **self.arguments)
 
@@ -158,14 +160,15 @@ class SynthesisCall(Call):
             if not self.extra:
                 self.first.append(result)
         # The synthesizer's own words for having nothing, which must not pass as an answer.
-        reply = Reply("" if text in (_EMPTY, self.synthesizer._empty_response) else text, result)
+        empty = text in (_EMPTY, private.EMPTY_RESPONSE.of(self.synthesizer))
+        reply = Reply("" if empty else text, result)
         return [reply if self.extra else self.heard.ended(reply)]
 
     def adopt(self, first: Reply, reply: Reply) -> Reply:
         if not reply.text:
             raise ValueError("it is empty")
-        if self._output_cls and not isinstance(reply.native, PydanticResponse):
-            return replace(reply, native=PydanticResponse(parse(reply, self._output_cls)))
+        if self._structure and not isinstance(reply.native, PydanticResponse):
+            return replace(reply, native=PydanticResponse(parse(reply, self._structure)))
         return reply
 
     def serve(self, outcome: Outcome) -> Any:
@@ -215,10 +218,10 @@ class SynthesisCall(Call):
         return stock and not (why_off() or self.unrepeatable)
 
     @property
-    def _output_cls(self) -> type[BaseModel] | None:
+    def _structure(self) -> type[BaseModel] | None:
         if isinstance(self.llm, StructuredLLM):
             return self.llm.output_cls
-        return self.synthesizer._output_cls
+        return cast("type[BaseModel] | None", private.OUTPUT_CLS.of(self.synthesizer))
 
     @cached_property
     def _turns(self) -> tuple[Turn, ...]:
@@ -230,16 +233,16 @@ class SynthesisCall(Call):
 
     def _templated(self) -> tuple[Turn, ...]:
         synthesizer = self.synthesizer
-        template = next(filter(None, (getattr(synthesizer, n, None) for n in _TEMPLATES)), None)
-        if template is None or is_custom(synthesizer) or getattr(synthesizer, "_multimodal", False):
+        if is_custom(synthesizer) or private.MULTIMODAL.of(synthesizer, True):
             return ()
         texts = [node.get_content(MetadataMode.LLM) for node in self.nodes]
         with suppress(Exception):  # a custom template may need what only its synthesizer knows
+            prompts = private.GET_PROMPTS.of(synthesizer)()  # `get_prompts` makes deep copies
+            template = next(prompts[name] for name in _TEMPLATES if name in prompts)
             if isinstance(synthesizer, SimpleSummarize):  # which drops what does not fit
                 asking = template.partial_format(query_str=self.question)
-                texts = synthesizer._prompt_helper.truncate(
-                    asking, ["\n".join(texts)], llm=self.llm
-                )
+                helper = private.PROMPT_HELPER.of(synthesizer)
+                texts = helper.truncate(asking, ["\n".join(texts)], llm=self.llm)
             variables = {"context_str": "\n\n".join(texts), "query_str": self.question}
             return to_turns(
                 template.format_messages(llm=self.llm, **{**self.arguments, **variables})
@@ -250,11 +253,11 @@ class SynthesisCall(Call):
         def synthesize(stand_in: LLM) -> None:
             llms = (name for name, each in vars(self.synthesizer).items() if isinstance(each, LLM))
             quiet = {
-                "_streaming": False,
-                "_verbose": False,
-                "_callback_manager": CallbackManager([]),
+                private.STREAMING.name: False,
+                private.VERBOSE.name: False,
+                private.CALLBACKS.name: CallbackManager([]),
             }
-            copied = with_llm(self.synthesizer, stand_in, **quiet, **dict.fromkeys(llms, stand_in))
+            copied = with_llm(self.synthesizer, stand_in, quiet | dict.fromkeys(llms, stand_in))
             copied.synthesize(self.query, list(self.nodes), **self.arguments)
 
         return () if why_off() else rehearse(self.llm, synthesize)

@@ -14,15 +14,19 @@ from llama_index.core.chat_engine import (
     SimpleChatEngine,
 )
 from llama_index.core.chat_engine.types import BaseChatEngine
+from llama_index.core.llms import MockLLM
+from llama_index.core.response_synthesizers import CompactAndRefine
 
 from semvol_guard._errors import ConfigurationError
 from semvol_guard.core.turns import to_turns
 from semvol_guard.engine.engine import Engine
-from semvol_guard.llamaindex._calls.resampling import within
+from semvol_guard.llamaindex._calls.resampling import provider_of, within
 from semvol_guard.llamaindex._engines.query_engine import guard_query_engine
-from semvol_guard.llamaindex._engines.synthesizer import GuardedSynthesizer
+from semvol_guard.llamaindex._engines.synthesizer import guard_synthesizer
 from semvol_guard.llamaindex._models.exchange import ChatTurn
 from semvol_guard.llamaindex._models.llm import guard_llm
+from semvol_guard.private import llamaindex as private
+from semvol_guard.private.names import Name
 
 _KINDS = (
     SimpleChatEngine,
@@ -44,6 +48,9 @@ class GuardedChatEngine(BaseChatEngine):
                 "It takes the chat modes simple, context, condense_question and "
                 "condense_plus_context. Build this engine from guard(llm) instead."
             )
+        private.check(original, provider_of(private.LLM.of(original)))
+        if private.BUILD_SYNTHESIZER.of(original):  # it builds one like this for each message
+            private.check(CompactAndRefine(MockLLM()))
         self._original, self._engine = original, engine
         self._rigged(ChatTurn())  # what cannot be guarded is refused now
 
@@ -76,21 +83,22 @@ class GuardedChatEngine(BaseChatEngine):
         return _marked(await self._rigged(turn).astream_chat(*args, **kwargs), turn)
 
     def _rigged(self, turn: ChatTurn) -> Any:
-        engine = self._engine
-        rigged: Any = copy.copy(self._original)
+        engine, rigged = self._engine, copy.copy(self._original)
         # Condensing a question is no answer, so a guard on the LLM gives way there too.
-        rigged._llm = within(rigged._llm)
-        if isinstance(self._original, SimpleChatEngine):
-            rigged._llm = guard_llm(rigged._llm, engine, turn)
-        elif isinstance(self._original, CondenseQuestionChatEngine):
-            rigged._query_engine = guard_query_engine(rigged._query_engine, engine, turn)
-            rigged._condense_question = _noting_history(rigged._condense_question, turn)
-            rigged._acondense_question = _noting_history(rigged._acondense_question, turn)
+        llm = within(private.LLM.of(rigged))
+        parts: dict[Name, Any] = {private.LLM: llm}
+        if isinstance(rigged, SimpleChatEngine):
+            parts[private.LLM] = guard_llm(llm, engine, turn)
+        elif isinstance(rigged, CondenseQuestionChatEngine):
+            answering = private.QUERY_ENGINE.of(rigged)
+            parts[private.QUERY_ENGINE] = guard_query_engine(answering, engine, turn)
+            parts |= {each: _noting_history(each.of(rigged), turn) for each in private.CONDENSERS}
         else:
-            build = rigged._get_response_synthesizer
-            rigged._get_response_synthesizer = lambda *args, **kwargs: GuardedSynthesizer(
+            build = private.BUILD_SYNTHESIZER.of(rigged)
+            parts[private.BUILD_SYNTHESIZER] = lambda *args, **kwargs: guard_synthesizer(
                 build(*args, **kwargs), engine, turn
             )
+        vars(rigged).update({each.name: part for each, part in parts.items()})
         return rigged
 
 

@@ -12,16 +12,18 @@ from llama_index.core.selectors import LLMMultiSelector, PydanticMultiSelector
 
 from semvol_guard._errors import ConfigurationError
 from semvol_guard.engine.engine import Engine
-from semvol_guard.llamaindex._engines.synthesizer import GuardedSynthesizer
+from semvol_guard.llamaindex._engines.synthesizer import guard_synthesizer
 from semvol_guard.llamaindex._models.exchange import ChatTurn
+from semvol_guard.private import llamaindex as private
 
-_SYNTHESIZERS = ("_response_synthesizer", "response_synthesizer")
+_SYNTHESIZERS = (private.SYNTHESIZER.name, "response_synthesizer")
 
 
 def guard_query_engine(
     original: BaseQueryEngine, engine: Engine, turn: ChatTurn | None = None
 ) -> BaseQueryEngine:
     """An engine of the same class, which shares the retriever and everything else."""
+    private.check(original)
     guarded = copy.copy(original)
     vars(guarded).update(_guarded_parts(original, engine, turn))
     return guarded
@@ -31,15 +33,18 @@ def _guarded_parts(
     original: BaseQueryEngine, engine: Engine, turn: ChatTurn | None
 ) -> dict[str, Any]:
     if isinstance(original, TransformQueryEngine):
-        return {"_query_engine": guard_query_engine(original._query_engine, engine, turn)}
+        inner = private.QUERY_ENGINE.of(original)
+        return {private.QUERY_ENGINE.name: guard_query_engine(inner, engine, turn)}
     if isinstance(original, RouterQueryEngine) and not isinstance(
-        original._selector, LLMMultiSelector | PydanticMultiSelector
+        private.SELECTOR.of(original), LLMMultiSelector | PydanticMultiSelector
     ):
-        choices = original._query_engines
-        return {"_query_engines": [guard_query_engine(each, engine, turn) for each in choices]}
+        choices = private.QUERY_ENGINES.of(original)
+        return {
+            private.QUERY_ENGINES.name: [guard_query_engine(each, engine, turn) for each in choices]
+        }
     for name in _SYNTHESIZERS:
         if isinstance(synthesizer := vars(original).get(name), BaseSynthesizer):
-            return {name: GuardedSynthesizer(synthesizer, engine, turn)}
+            return {name: guard_synthesizer(synthesizer, engine, turn)}
     raise ConfigurationError(
         f"guard() finds no one response synthesizer that writes the answers of this "
         f"{type(original).__name__}. Build it from guard(llm), or from guarded query engines."

@@ -14,20 +14,18 @@ from llama_index.core.schema import NodeWithScore, QueryType
 from semvol_guard._errors import ConfigurationError
 from semvol_guard.engine.engine import Engine
 from semvol_guard.llamaindex._calls.copies import with_llm
-from semvol_guard.llamaindex._calls.resampling import within
+from semvol_guard.llamaindex._calls.resampling import provider_of, within
 from semvol_guard.llamaindex._calls.synthesis import SynthesisCall
 from semvol_guard.llamaindex._models.exchange import ChatTurn, Exchange, aonce, once
+from semvol_guard.private import llamaindex as private
 
 
-class GuardedSynthesizer(BaseSynthesizer):
+class GuardedSynthesizer(private.SynthesizerHooks, BaseSynthesizer):
     """Holds a copy of the user's synthesizer. A guard on that one's LLM gives way to this one."""
 
     def __init__(self, original: BaseSynthesizer, engine: Engine, turn: ChatTurn | None) -> None:
-        _check(original)
-        self._inner: BaseSynthesizer = with_llm(original, original._llm)
+        self._inner: BaseSynthesizer = with_llm(original, private.LLM.of(original), {})
         self._engine, self._turn = engine, turn
-        # Chat engines switch this on and off.
-        self._streaming = original._streaming
 
     def __getattr__(self, name: str) -> Any:
         if name == "_inner" or name.startswith("__"):  # as while it is being unpickled
@@ -75,12 +73,6 @@ class GuardedSynthesizer(BaseSynthesizer):
         """Unchecked. Engines answer through `asynthesize`."""
         return await self._inner.aget_response(*args, **kwargs)
 
-    def _get_prompts(self) -> Any:
-        return self._inner._get_prompts()
-
-    def _update_prompts(self, prompts_dict: Any) -> None:
-        self._inner._update_prompts(prompts_dict)
-
     def _call(
         self,
         query: QueryType,
@@ -90,7 +82,7 @@ class GuardedSynthesizer(BaseSynthesizer):
     ) -> SynthesisCall:
         question = query if isinstance(query, str) else query.query_str
         return SynthesisCall(
-            llm=within(self._inner._llm),
+            llm=within(private.LLM.of(self._inner)),
             input=question,
             question=question,
             synthesizer=self._inner,
@@ -98,11 +90,14 @@ class GuardedSynthesizer(BaseSynthesizer):
             nodes=list(nodes),
             arguments={"additional_source_nodes": further_nodes, **variables},
             history=self._turn.history if self._turn else (),
-            streamed=self._streaming,
+            streamed=getattr(self, private.STREAMING.name),  # which chat engines set on this one
         )
 
 
-def _check(synthesizer: BaseSynthesizer) -> None:
+def guard_synthesizer(
+    synthesizer: BaseSynthesizer, engine: Engine, turn: ChatTurn | None
+) -> GuardedSynthesizer:
+    """Raises if the guard could not repeat its work."""
     if isinstance(synthesizer, GuardedSynthesizer):
         raise ConfigurationError("This engine is already guarded. Guard the original one.")
     if isinstance(synthesizer, NoText | ContextOnly):
@@ -110,9 +105,11 @@ def _check(synthesizer: BaseSynthesizer) -> None:
             "This engine's response mode asks no LLM, so it has no answer to check. Use another "
             "mode, or guard the LLM that gets its nodes."
         )
-    factory = getattr(synthesizer, "_program_factory", None)
-    if isinstance(synthesizer, Refine) and factory != synthesizer._default_program_factory:
+    private.check(synthesizer, provider_of(private.LLM.of(synthesizer)))
+    factory = private.FACTORY.of(synthesizer)
+    if isinstance(synthesizer, Refine) and factory != private.DEFAULT_FACTORY.of(synthesizer):
         raise ConfigurationError(
             "This engine has a program_factory of its own, which hides the LLM. Pass guard(llm) "
             "to the factory's programs instead."
         )
+    return GuardedSynthesizer(synthesizer, engine, turn)

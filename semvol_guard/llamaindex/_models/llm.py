@@ -27,6 +27,7 @@ from semvol_guard.engine.engine import Engine
 from semvol_guard.llamaindex._calls.call import Call, ChatCall, CompletionCall
 from semvol_guard.llamaindex._calls.structured import StructuredCall
 from semvol_guard.llamaindex._models.exchange import ChatTurn, Exchange, aonce, once
+from semvol_guard.private import llamaindex as private
 
 
 class _Messages(list[ChatMessage]):
@@ -41,7 +42,7 @@ class _Text(str):
     facts: dict[str, Any]
 
 
-class GuardedLLM(LLM):
+class GuardedLLM(private.TemplateHooks, LLM):
     """Checks every call of `llm`. Other attributes are read from it."""
 
     llm: SerializeAsAny[LLM]
@@ -141,15 +142,10 @@ class GuardedLLM(LLM):
     async def astream_structured_predict(self, *args: Any, **kwargs: Any) -> Any:
         return self._exchange(self._structured(*args, **kwargs), streaming=True).astream()
 
-    def _get_messages(self, prompt: BasePromptTemplate, **prompt_args: Any) -> list[ChatMessage]:
-        messages = _Messages(self.unguarded()._get_messages(prompt, **prompt_args))
-        messages.facts = self._facts(prompt, prompt_args)
-        return messages
-
-    def _get_prompt(self, prompt: BasePromptTemplate, **prompt_args: Any) -> str:
-        text = _Text(self.unguarded()._get_prompt(prompt, **prompt_args))
-        text.facts = self._facts(prompt, prompt_args)
-        return text
+    def _noted(self, filled: Any, template: BasePromptTemplate, variables: dict[str, Any]) -> Any:
+        noted = _Text(filled) if isinstance(filled, str) else _Messages(filled)
+        noted.facts = self._facts(template, variables)
+        return noted
 
     def _facts(self, template: BasePromptTemplate, variables: dict[str, Any]) -> dict[str, Any]:
         variables = {**template.kwargs, **variables}
@@ -190,19 +186,10 @@ class GuardedLLM(LLM):
         )
 
 
-class GuardedToolLLM(GuardedLLM, FunctionCallingLLM):
+class GuardedToolLLM(private.ToolHooks, GuardedLLM, FunctionCallingLLM):
     """The provider words the tools and reads the calls. The call between goes through `chat`."""
 
     llm: SerializeAsAny[FunctionCallingLLM]
-
-    def _prepare_chat_with_tools(
-        self, *args: Any, tool_required: bool = False, **kwargs: Any
-    ) -> dict[str, Any]:
-        prepare = self.llm._prepare_chat_with_tools_compat
-        return prepare(*args, **{"tool_required": tool_required, **kwargs})
-
-    def _validate_chat_with_tools_response(self, *args: Any, **kwargs: Any) -> ChatResponse:
-        return self.llm._validate_chat_with_tools_response(*args, **kwargs)
 
     def get_tool_calls_from_response(self, *args: Any, **kwargs: Any) -> list[ToolSelection]:
         return self.llm.get_tool_calls_from_response(*args, **kwargs)
@@ -214,6 +201,7 @@ def guard_llm(llm: LLM, engine: Engine, turn: ChatTurn | None = None) -> LLM:
         raise ConfigurationError("This LLM is already guarded. Guard the original one.")
     if isinstance(llm, StructuredLLM):  # synthesizers look for this class
         return llm.model_copy(update={"llm": guard_llm(llm.llm, engine, turn)})
+    private.check(llm)
     kind: type[GuardedLLM] = GuardedToolLLM if isinstance(llm, FunctionCallingLLM) else GuardedLLM
     guarded = kind(llm=llm, **{name: getattr(llm, name) for name in LLM.model_fields})
     guarded._engine, guarded._turn = engine, turn
