@@ -10,6 +10,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
+from semvol_guard.core.messages import ToolCall
 from semvol_guard.files import values
 from semvol_guard.files.conversations import in_words
 from semvol_guard.reporting.causes import action_of, cause_of
@@ -81,6 +82,15 @@ def _turns(entry: Entry) -> list[tuple[str, str]]:
     if entry.question and not any(role == "user" and entry.question in t for role, t in turns):
         turns.append(("user", entry.question))
     return turns
+
+
+def _with_calls(text: str, fields: Mapping[str, Any]) -> str:
+    calls = values.in_cell(fields.get("tool_calls"))
+    listed = (
+        each for each in (calls if isinstance(calls, list) else ()) if isinstance(each, Mapping)
+    )
+    lines = (str(ToolCall(str(call.get("name")), call.get("arguments"))) for call in listed)
+    return "\n".join(filter(None, (text, *lines)))
 
 
 def _samples(entry: Entry) -> tuple[str, ...]:

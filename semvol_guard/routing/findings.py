@@ -81,6 +81,8 @@ class Findings:
         against: str,
     ) -> None:
         """Keep the first answer's evidence, so that a log can replay its judgement."""
+        if against in ("sources", "both"):  # a replay must not make do without the check
+            written = {"sources": {"lost": "failed"}, **written}
         blocked = (self.case.blocked, *(sample.blocked for sample in samples))
         self.evidence = {
             "samples": [sample.text for sample in samples] if first_look else [],
