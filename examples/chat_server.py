@@ -1,7 +1,7 @@
 """A chatbot whose replies stream at once, and go on with a correction if they prove doubtful.
 
     pip install fastapi uvicorn langchain-openai "semvol-guard[agents]"
-    CHAT_MODEL=openai:gpt-4.1-mini STRONGER_MODEL=openai:gpt-4.1 \\
+    CHAT_MODEL=openai:gpt-5.4-mini STRONGER_MODEL=openai:gpt-5.4 \\
         uvicorn chat_server:app --app-dir examples
     curl -N localhost:8000/chats/1 --json '{"message": "Who founded Lumen Labs?"}'
 
@@ -32,7 +32,7 @@ REMEMBERED_MESSAGES = 20
 logger = logging.getLogger(__name__)
 stronger = os.environ.get("STRONGER_MODEL")
 model = guard(
-    init_chat_model(os.environ.get("CHAT_MODEL", "openai:gpt-4.1-mini")),
+    init_chat_model(os.environ.get("CHAT_MODEL", "openai:gpt-5.4-mini")),
     escalate_to=init_chat_model(stronger) if stronger else None,
     stream="amend",
     # The verdict goes to the browser. A full one would show it the samples and any passages.
