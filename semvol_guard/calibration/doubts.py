@@ -19,9 +19,8 @@ def too_little(scored: Scored, *, by_labels: bool) -> Iterator[str]:
     rows, distinct, noun = len(scored.rows), scored.distinct, scored.noun
     if distinct < min(rows, STEADY_CASES):
         yield (
-            f"The {rows:,} {'labelled ' * by_labels}{noun} repeat just {distinct} distinct "
-            f"request{'s' * (distinct != 1)}, so the threshold may not hold for others. It is "
-            f"steadier with {STEADY_CASES} or more different ones."
+            f"The {rows:,} {'labelled ' * by_labels}{noun} come from only {distinct} distinct "
+            f"request{'s' * (distinct != 1)}. A threshold is steadier with {STEADY_CASES} or more."
         )
     elif rows < STEADY_CASES:
         yield (
@@ -37,19 +36,18 @@ def too_little(scored: Scored, *, by_labels: bool) -> Iterator[str]:
                 )
 
 
-def no_margin(scored: Scored, threshold: float) -> Iterator[str]:
+def no_margin(scored: Scored, threshold: float, *, by_labels: bool) -> Iterator[str]:
     """Whether it lies among the scores of most right answers, or only just above them."""
     values, default = scored.replays.at(threshold).value, scored.scale.default
     if default is not None and threshold >= default:
         return
     # A default threshold lies about a third of the way up its scale.
     margin = _MARGIN * max(np.ptp(values), 3 * abs(default or 0))
-    fine = values[~scored.wrong]
+    fine = values[~scored.wrong] if by_labels else values
     flagged, near = int(np.sum(fine > threshold)), int(np.sum(fine > threshold - margin))
-    if 2 * near > len(fine):
-        which = scored.noun
-        if len(scored.labelled.rows) == len(scored.rows):
-            which += f" that are labelled {meanings(scored.kind)[0]}"
+    # Under a budget, those that it flags are what the user asked for.
+    if 2 * (near if by_labels else near - flagged) > len(fine):
+        which = scored.noun + f" that are labelled {meanings(scored.kind)[0]}" * by_labels
         yield (
             f"The threshold {threshold:.3g} leaves no margin. Of the {len(fine):,} {which}, it "
             f"flags {flagged:,}, and {near - flagged:,} more score within {margin:.2g} of it, so "

@@ -78,11 +78,10 @@ def chosen_threshold(scored: Scored, goal: Goal) -> tuple[float, dict[str, Any]]
     else:
         target: Literal["f1", "accuracy"] = "accuracy" if goal.target == "accuracy" else "f1"
         threshold, rule = _best(chosen_on, target), {"rule": target}
+    by_labels = chosen_on is not scored
     # A promise has allowed for the number of rows already.
-    if rule["rule"] != "max_error":
-        for doubt in doubts.too_little(chosen_on, by_labels=chosen_on is not scored):
-            logger.warning("%s", doubt)
-    for doubt in doubts.no_margin(chosen_on, threshold):
+    few = () if rule["rule"] == "max_error" else doubts.too_little(chosen_on, by_labels=by_labels)
+    for doubt in (*few, *doubts.no_margin(chosen_on, threshold, by_labels=by_labels)):
         logger.warning("%s", doubt)
     return threshold, rule
 

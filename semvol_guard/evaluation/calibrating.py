@@ -75,9 +75,13 @@ def calibrate(
         raise InputError("No row has a score: they are tool calls, or answers that went unscored.")
     if max_error is not None and checks.keys() == {"questions"}:
         raise InputError("--max-error is a promise about answers, and no row has a score for one.")
-    # Label files hold none for questions, and the median would flag half of a log's.
-    unlabelled = "questions" in checks and not checks["questions"].labelled.rows
-    if labels and unlabelled and len(checks) > 1 and not (flag_rate or target == "median"):
+    # Label files are about answers, so whoever gives one is not asking to tune a log's questions.
+    if (
+        labels
+        and len(checks) > 1
+        and "questions" in checks
+        and not checks["questions"].labelled.rows
+    ):
         del checks["questions"]
     parts = _fit(checks, goal, tally.together(reviewed) if max_error else None)
     # A guard checks sources only if its calibration has this part.

@@ -83,7 +83,9 @@ def read_file(source: Source, columns: Mapping[str, str] | None, labels: Labels)
     file, calls = File(name, [], Counter()), 0
     for row in labels.join(read_rows(source, columns)):
         if row.label is None:
-            file.unlabelled[row.kind] += not row.passed_over
+            # Label files are about answers, so a log's questions are not missed.
+            wanted = row.kind == "answers" or not labels.paths
+            file.unlabelled[row.kind] += wanted and not row.passed_over
         elif row.is_call:
             calls += 1
         else:

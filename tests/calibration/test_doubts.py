@@ -33,14 +33,14 @@ def rows(*groups, distinct=10**6, context="Today is {}."):
     ("data", "doubts"),
     [
         (rows((100, 0, 0), (30, 0.8, 1)), []),
-        (rows((100, 0, 0), (30, 0.8, 1), distinct=9), ["130 labelled answers repeat just 9"]),
+        (rows((100, 0, 0), (30, 0.8, 1), distinct=9), ["130 labelled answers come from only 9"]),
         (rows((40, 0, 0), (30, 0.8, 1)), ["Only 70 answers are labelled"]),
         (rows((100, 0, 0), (5, 0.8, 1)), ["Only 5 distinct answers are labelled wrong"]),
         (rows((100, 0, 0), (30, 0.056, 1)), ["it flags 0, and 100 more score within 0.1"]),
         (rows((10, 0, 0), (30, 0.3, 0), (90, 0.25, 1)), ["it flags 30, and 0 more"]),
         (
             rows((100, 0, None), (30, 0.8, None), distinct=9),
-            ["130 answers repeat just 9", "same score"],
+            ["130 answers come from only 9", "same score"],
         ),
     ],
     ids=["sound", "repeats", "few", "few wrong", "just above", "among", "unlabelled"],

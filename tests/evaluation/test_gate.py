@@ -109,6 +109,7 @@ def test_labelling_answers_leaves_the_questions_of_a_log_alone(run):
     log = without("label", [*sampled_rows(), *question_rows(24)])
     assert run("calibrate rows.jsonl --labels a.jsonl --out c.json", log)[0] == 0
     assert Calibration.load("c.json").questions is None
+    assert "questions" not in run("evaluate rows.jsonl --labels a.jsonl")[2]
 
 
 def test_labels_are_never_written_over(run):

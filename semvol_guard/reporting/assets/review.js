@@ -126,7 +126,7 @@ function drawProgress() {
   const done = queue.slice(0, queueFront()).filter((item) => stateOf(item) !== "skip").length;
   const goal = Math.min(GOAL, queue.length);
   let advice = `Work from the top, so that the sample stays fair. Aim for ${goal}.`;
-  if (done >= goal) advice = "Enough to calibrate with. More labels make it surer.";
+  if (done >= goal) advice = `Enough to calibrate with. Each check is surer with ${GOAL} of its own.`;
   if (queueFront() === queue.length) advice = "The queue is done. Save your labels.";
   fill(
     byId("progress"),
