@@ -105,7 +105,7 @@ class Looks:
         If not `strict`, that is one warning instead.
         """
         lacking: Look | None = None
-        warned = warned_of_samples = False
+        warned, causes = False, set()
         for look in self._ahead(rows):
             expected = expected or look.review in ("usable", "short")
             lacking = lacking or (look if look.review in ("missing", "short") else None)
@@ -114,9 +114,9 @@ class Looks:
                     raise InputError(_lack(lacking))
                 logger.warning("%s", _lack(lacking))
                 warned = True
-            if look.lacks_samples and not warned_of_samples:
-                logger.warning("%s", _lack_of_samples(look, self.rules))
-                warned_of_samples = True
+            if (cause := _why_unscored(look, self.rules)) and cause not in causes:
+                logger.warning("%s and any row like it go unscored: %s", look.row.where, cause)
+                causes.add(cause)
             yield look
 
     def were_reviewed(self, outcomes: set[Review]) -> bool:
@@ -159,7 +159,7 @@ class Looks:
             spare = row.samples and not (evidence.wanted or row.against)
             if self._traced and spare and self.rules.against == "auto":
                 sampled = evidence.judged(replace(rules, against="samples"), case)
-            lacks = bool(evidence.wanted) and not (row.samples or row.unscored)
+            lacks = bool(evidence.wanted) and not row.samples
             look = Look(row, found, self._review(row, sampled), lacks, sampled.by_samples)
             if not (self._traced and sampled.by_samples):
                 return look
@@ -234,11 +234,20 @@ def _lack(look: Look) -> str:
     )
 
 
-def _lack_of_samples(look: Look, rules: Rules) -> str:
-    lack = f"{look.row.where} has no samples, which a guard would draw, so such rows go unscored."
-    if rules.against != "samples":
-        return lack
-    return (
-        f"{lack} A guard checks no sources under --against samples, --no-review, another scorer, "
-        "or a calibration that was made with no source checks."
-    )
+def _why_unscored(look: Look, rules: Rules) -> str | None:
+    """Nothing for a row that has a score, or that its own guard could not score either."""
+    found = look.judgement
+    if found.score or look.row.unscored:
+        return None
+    if found.hearings.get("sources", "usable") != "usable":
+        return "its source check is unusable. --reviewer MODEL makes it again."
+    if look.lacks_samples and rules.against == "samples":
+        return (
+            "it has no samples. A guard checks no sources under --against samples, --no-review, "
+            "another scorer, or a calibration that was made with no source checks."
+        )
+    if look.lacks_samples:
+        return "it has no samples, and a guard would draw some."
+    if found.unconfirmed:
+        return "its source check quotes words that the answer lacks, or could not confirm it."
+    return None

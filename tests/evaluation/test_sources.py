@@ -81,6 +81,19 @@ def test_a_row_with_no_samples_has_no_score_by_them_and_that_is_said(run):
     assert "has a score" in run("calibrate rows.jsonl --against samples --out c.json")[2]
 
 
+@pytest.mark.parametrize(
+    ("written", "cause"),
+    [
+        (check() | {"kind": "réponse"}, "is unusable"),
+        (check("a year"), "words that the answer lacks"),
+    ],
+)
+def test_a_source_check_that_gives_no_score_is_named_once(run, written, cause):
+    rows = [row | {"source_check": written} for row in sourced_rows(2)]
+    status, out, err = run("score rows.jsonl", rows)
+    assert (status, out.count('"score": null'), err.count(cause)) == (0, 2, 1)
+
+
 @pytest.mark.parametrize("command", ["score", "evaluate", "calibrate --out c.json"])
 def test_missing_source_checks_are_refused_then_made_once(run, command):
     whole = run(f"{command} rows.jsonl", sourced_rows(21))

@@ -1,0 +1,51 @@
+"""The way of docs/calibration.md: from a shadow log, through the page, to a gate."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from semvol_guard import flush, guard, watch
+from semvol_guard.cli import main
+from tests.evaluation.made_up import FILLER, NAMES, check
+from tests.loopback import clients
+from tests.loopback.scripts import is_source_check
+from tests.loopback.server import ProviderServer
+from tests.reporting.test_page import saved
+
+
+def reply(request):
+    """It is wrong about every desk and sofa, and as a checker only half sure of that."""
+    wrong = "desk" in request.text or "sofa" in request.text
+    if is_source_check(request):
+        return json.dumps(check("30 days" if wrong else None, sure=5))
+    return "You have 30 days." if wrong else "You have 14 days."
+
+
+def asked(name):
+    return [("system", f"{FILLER}Return goods within 14 days."), ("user", f"And for a {name}?")]
+
+
+def status(line):
+    with pytest.raises(SystemExit) as stop:
+        main(line.split())
+    return stop.value.code
+
+
+def test_labels_from_the_page_tune_the_guard_and_pass_its_gate(open_page):
+    with ProviderServer(reply) as server:
+        model = clients.openai(server)
+        guard(model, shadow=True, log_to="traffic.jsonl").batch([*map(asked, NAMES[:20])])
+        assert flush(60)
+        page = open_page(line="traffic.jsonl")
+        for _ in range(20):
+            page.keyboard.press("w" if "30" in page.locator(".answer .text").inner_text() else "r")
+        saved(page)
+        gate = "evaluate traffic.jsonl --labels labels.jsonl --min-caught 1 --max-flagged 0"
+        assert status(gate) == 1
+        assert status("calibrate traffic.jsonl --labels labels.jsonl --out c.json") == 0
+        assert status(f"{gate} --calibration c.json") == 0
+        with watch() as verdicts:
+            for name in ("new desk", "new lamp"):
+                guard(model, calibration=Path("c.json"), clarify=False).invoke(asked(name))
+    assert [verdict.confident for verdict in verdicts] == [False, True]
