@@ -43,7 +43,12 @@ def command(
     score_row = RowScorer(
         meter, samples, adaptive, calibrated, options.chosen_reviewer(reviewer, no_review), against
     )
-    if calibrated is not None and meter.adaptive and not adaptive:
+    if (
+        calibrated
+        and (calibrated.answers or calibrated.questions)
+        and meter.adaptive
+        and not adaptive
+    ):
         tell("A calibration is for the samples that the guard draws. --adaptive uses just those.")
     with counted(
         read_rows(file, options.named_columns(column)), shown=not sys.stdout.isatty()

@@ -106,9 +106,8 @@ class Transcript:
 
     def _groups(self, score: Score) -> None:
         if score.sampled_by:
-            for (model, text), count in Counter(
-                zip(score.sampled_by, score.samples, strict=True)
-            ).items():
+            said = Counter(zip(score.sampled_by, score.samples, strict=True))
+            for (model, text), count in said.items():
                 self._row("", _text(f"{count:3} x {model}: ", "dim") + _line(text), True)
             return
         for group in score.groups[:_MOST_GROUPS]:

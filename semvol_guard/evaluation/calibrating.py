@@ -125,7 +125,7 @@ def _fit(checks: Mapping[Kind, Scored], goal: Goal, both: Scored | None) -> dict
             parts[kind] = fit_part(checks[kind], own)
         except InputError as error:
             failures[kind] = error
-    # Where both are left, the samples are a recording's, and the guard goes by the sources.
+    # Without `both`, any samples beside source checks are spare: the guard goes by the sources.
     promise: Kind = "sources" if "sources" in checks else "answers"
     if goal.max_error is not None and promise in failures:
         raise failures[promise]

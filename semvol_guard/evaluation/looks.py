@@ -29,7 +29,7 @@ logger = logging.getLogger(__name__)
 # Release 0.2.0 reviewed few answers whose local score was below this, so its files lack those.
 _ONCE_UNREVIEWED = 0.2
 
-Review = Hearing | Literal["off", "needless", "short"]
+Review = Hearing | Literal["off", "needless", "excused", "short"]
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,7 @@ class Look:
 
     Attributes:
         review: "off" where none is ever made. "short": the stored one covers too few samples.
+            "excused": it is missing, and an earlier release would not have made it.
         lacks_samples: The guard would draw samples, and the row has none.
         by_samples: The score by samples. In a traced recording, also where a guard needs none.
         spans, local_spans: That score at every threshold, with the review and without, if traced.
@@ -204,7 +205,7 @@ class Looks:
         if row.review is not None:
             return "short"
         alike = found.first_look is not None and found.first_look.value < _ONCE_UNREVIEWED
-        return "needless" if alike else "missing"
+        return "excused" if alike else "missing"
 
 
 def case_of(row: Row) -> Case:

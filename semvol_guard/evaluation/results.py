@@ -80,8 +80,8 @@ class ReviewCounts:
         """A sentence for the reader of the table."""
         if self.usable:
             return (
-                f"{self.needed:,} took a review, a call beyond the samples; {self.unusable:,} of "
-                'those reviews were unusable. Compare "as shipped" with "no review".'
+                f"{self.usable + self.unusable:,} took a review, a call beyond the samples; "
+                f'{self.unusable:,} of those were unusable. Compare "as shipped" with "no review".'
             )
         return (
             f"A guard would review {self.needed:,}, and none has a usable review, so these figures "

@@ -7,6 +7,8 @@ import pytest
 
 from semvol_guard import flush, guard, watch
 from semvol_guard.cli import main
+from semvol_guard.files.labels import id_of
+from semvol_guard.files.rows import read_rows
 from tests.evaluation.made_up import FILLER, NAMES, check
 from tests.loopback import clients
 from tests.loopback.scripts import is_source_check
@@ -49,3 +51,16 @@ def test_labels_from_the_page_tune_the_guard_and_pass_its_gate(open_page):
             for name in ("new desk", "new lamp"):
                 guard(model, calibration=Path("c.json"), clarify=False).invoke(asked(name))
     assert [verdict.confident for verdict in verdicts] == [False, True]
+
+
+def test_a_context_of_blocks_is_shown_and_named_as_calibrate_names_it(open_page):
+    blocks = [{"type": "text", "text": "Return goods within 14 days."}]
+    row = {
+        "question": "When?",
+        "answer": "Soon.",
+        "context": [{"role": "system", "content": blocks}],
+    }
+    page = open_page([row])
+    assert "Return goods within 14 days." in page.locator(".conversation").inner_text()
+    page.keyboard.press("w")
+    assert list(saved(page)) == [id_of(next(read_rows([row])))]
