@@ -26,7 +26,7 @@ _BODIES = ("text", "content", "cited_content", "results", "output", "outputs", "
 _NAMES = ("title", "name", "filename", "context")
 _PLUMBING = re.compile(
     r"(block_)?type|index|status|extras|citations|cache_control|score|(tool_\w+_|call_)?id"
-    r"|queries|additional_location_info"
+    r"|is_error|queries|additional_location_info"
 )
 _BESIDE_THE_KIND = ("index", "thought", "thought_signature", "qualifiers", "cache_control")
 _WORD_BREAK = re.compile("(?<=[a-z])(?=[A-Z])")
@@ -76,6 +76,12 @@ def is_tool_result(block: Any) -> bool:
     return _opened(block)[0] in (*_RESULTS, "function_response")
 
 
+def error_note(fields: Mapping[str, Any]) -> list[str]:
+    """A line that says so, if a tool's result is marked as an error. Its words may not show it."""
+    failed = fields.get("is_error") is True or fields.get("status") in ("error", "failed")
+    return ["[The tool failed.]"] * failed
+
+
 def fields_of(thing: Any) -> dict[str, Any]:
     """The entries of a mapping or the attributes of an object that are set, in snake case."""
     given = thing if isinstance(thing, Mapping) else getattr(thing, "__dict__", {})
@@ -102,7 +108,7 @@ def _read(block: Any, found: Content, of_tool: bool) -> None:
         found.calls.append(tool_call(fields))
     elif kind in _RESULTS:
         inner = read_blocks(fields.get("content", fields.get("output")), of_tool=True)
-        found.documents += *inner.documents, "\n".join(inner.texts)
+        found.documents += *inner.documents, "\n".join([*error_note(fields), *inner.texts])
         found.media += inner.media
     elif _RECORD.fullmatch(kind):
         _read_record(fields, found)
@@ -151,7 +157,7 @@ def _read_file(fields: dict[str, Any], found: Content) -> None:
 
 def _read_record(fields: dict[str, Any], found: Content) -> None:
     """Each of its fields as a line, and then what it holds."""
-    lines, inner = [], Content()
+    lines, inner = error_note(fields), Content()
     for name, value in fields.items():
         if name.startswith("encrypted"):
             found.media.append("")

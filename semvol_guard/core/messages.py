@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, Literal
@@ -96,6 +97,7 @@ class Prompt:
         partial: The provider holds an earlier part, which only `native` refers to.
         tools: What the model may call.
         feedback: Follows the turns, as the model's own reply and an answer to it.
+        stops: The application's stop words. Not every model takes them, so replies are cut.
     """
 
     turns: tuple[Turn, ...]
@@ -106,6 +108,7 @@ class Prompt:
     partial: bool = False
     tools: tuple[Tool, ...] = ()
     feedback: Feedback | None = None
+    stops: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, text: str) -> Prompt:
@@ -123,6 +126,11 @@ class Prompt:
         if self.schema is None:
             return ""
         return f"\n\nReply with JSON alone, following this schema: {json.dumps(self.schema)}"
+
+    def stopped(self, text: str, own: Collection[str] = ()) -> str:
+        """A reply up to its first stop word, of those that are not its model's `own`."""
+        ends = (text.find(stop) for stop in self.stops if stop in text and stop not in own)
+        return text[: min(ends, default=None)]
 
     def plain_turns(self) -> list[Turn]:
         """System, user and assistant turns, with all else that is text written into them."""

@@ -109,10 +109,10 @@ class FunctionModel(Model):
         self._function, self._args, self._kwargs = function, args, kwargs
 
     def ask(self, prompt: Prompt, sampling: Sampling | None) -> list[Reply]:
-        return [text_reply(call_blocking(lambda: self._call(prompt, sampling)))]
+        return _replies(call_blocking(lambda: self._call(prompt, sampling)), prompt)
 
     async def aask(self, prompt: Prompt, sampling: Sampling | None) -> list[Reply]:
-        return [text_reply(await self._call(prompt, sampling))]
+        return _replies(await self._call(prompt, sampling), prompt)
 
     def _call(self, prompt: Prompt, sampling: Sampling | None) -> Any:
         require_plain(prompt)
@@ -134,6 +134,10 @@ class FunctionModel(Model):
         keywords = {**fixed, **call.kwargs}
         _loosen(keywords, sampling)
         return function(*call.args, **keywords)
+
+
+def _replies(value: Any, prompt: Prompt) -> list[Reply]:
+    return [Reply(prompt.stopped(text_reply(value).text))]
 
 
 def _loosen(arguments: dict[str, Any], sampling: Sampling) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal
 
-from semvol_guard.core.blocks import fields_of, is_tool_result, read_blocks, tool_call
+from semvol_guard.core.blocks import error_note, fields_of, is_tool_result, read_blocks, tool_call
 from semvol_guard.core.messages import ToolCall, Turn
 from semvol_guard.core.verdict import VERDICT_KEY
 
@@ -84,9 +84,11 @@ def _turns(message: Any) -> list[Turn]:
     content = read_blocks(content_of(fields), of_tool=role == "tool")
     documents = tuple(content.documents)
     media = (*content.media, *[""] * (fields.get("unseen") is True))
-    if role != "assistant":
-        return [Turn(role, "\n".join(content.texts), images=media, documents=documents)]
     marks = fields_of(fields.get("additional_kwargs")) | fields_of(fields.get("response_metadata"))
+    if role != "assistant":
+        # A result that is itself a block has its note already.
+        note = error_note(marks | fields) if role == "tool" and not is_tool_result(fields) else []
+        return [Turn(role, "\n".join(note + content.texts), images=media, documents=documents)]
     said = Turn(
         role,
         # Providers split a sentence where its citation changes.

@@ -104,10 +104,11 @@ def instructions(setup: Setup) -> tuple[Turn, ...]:
     return (Turn("system", text),) if text else ()
 
 
-def stop_words(setup: Setup) -> list[str]:
+def stop_words(setup: Setup) -> tuple[str, ...]:
     """What a reply is to end at, wherever that is set."""
     lists = ([each] if isinstance(each, str) else each for each in setup.values(STOPS))
-    return [word for each in lists if isinstance(each, list | tuple) for word in each if word]
+    words = (word for each in lists if isinstance(each, list | tuple) for word in each)
+    return tuple(word for word in words if word and isinstance(word, str))
 
 
 def wanted_schema(setup: Setup) -> dict[str, Any] | None:

@@ -15,6 +15,8 @@ from semvol_guard.core.turns import to_turns
 from semvol_guard.langchain._calls import messages as langchain_messages
 from semvol_guard.langchain._calls.model import LangChainModel
 from semvol_guard.llamaindex._calls.model import LlamaIndexModel
+from semvol_guard.providers.settings import Setup
+from semvol_guard.providers.shaping import plain
 from semvol_guard.routing.ledger import Ledger
 from tests.conformance.entries_llamaindex import query_engine
 from tests.loopback import clients
@@ -44,6 +46,7 @@ from tests.loopback.scripts import (
     is_review,
     is_rewrite,
 )
+from tests.loopback.server import Fault
 from tests.scripts import FIRST, PASSAGE, QUESTION
 
 PIXEL = (
@@ -274,6 +277,44 @@ def test_a_remedy_ends_at_stop_words_that_are_set_on_the_model(server, other):
     server.reply = guesser(lambda name: name + "\nUser: And?" * (name == RIGHT))
     model = guard(openai(server, temperature=0, stop=["\nUser:"]), escalate_to=other(server, BIG))
     assert asked(model)[0] == RIGHT
+
+
+def goes_on(name):
+    return f"{name}\nUser: And {name}?" if name == RIGHT else name
+
+
+@pytest.mark.parametrize("own", [openai, openai_like])
+@pytest.mark.parametrize("other", [openai, openai_like, llama_responses, "function"])
+def test_no_stronger_model_is_sent_a_calls_stop_words(server, own, other):
+    server.reply = guesser(goes_on)
+    server.fault = lambda r: (
+        Fault(400, "No 'stop'.") if r.model == BIG and "stop" in r.body else None
+    )
+    stronger = (lambda _: goes_on(RIGHT)) if other == "function" else other(server, BIG)
+    model = guard(own(server, temperature=0), escalate_to=stronger)
+    answer, verdict = asked(model, stop=["\nUser:"])
+    assert (answer, verdict.route, verdict.errors) == (RIGHT, "escalate", ())
+    assert set(verdict.attempts[-1].score.samples) == {RIGHT}
+
+
+@pytest.mark.parametrize("how", ["complete", "query"])
+def test_llamaindexs_other_calls_end_at_them_too(server, how):
+    server.reply = guesser(goes_on)
+    llm = openai_like(server, temperature=0, additional_kwargs={"stop": ["\nUser:"]})
+    app = guard(query_engine(llm) if how == "query" else llm, escalate_to=openai_like(server, BIG))
+    assert str(getattr(app, how)(QUESTION)) == RIGHT
+
+
+def test_what_a_client_notes_of_a_structure_goes_to_the_stronger_model_alone(server):
+    server.reply = guesser(lambda name: {"name": name})
+    own = responses(server, temperature=0)
+    model = own.with_structured_output(Founder, method="function_calling")
+    assert guard(model, escalate_to=responses(server, BIG)).invoke(QUESTION).name == RIGHT
+    assert len({json.dumps(each.body["tools"]) for each in answering(server)}) == 1
+    assert plain(Setup(own, model.first.kwargs)).kwargs.keys() <= {
+        "ls_structured_output_format",
+        "store",
+    }
 
 
 def test_a_conversation_that_the_client_chains_is_passed_on(server):

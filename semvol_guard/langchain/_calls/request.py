@@ -18,7 +18,7 @@ from semvol_guard.langchain._calls.bare_model import Leaf
 from semvol_guard.langchain._calls.messages import Call
 from semvol_guard.langchain._calls.model import LangChainModel
 from semvol_guard.langchain._calls.structure import adopt, describe_schema
-from semvol_guard.providers.shaping import instructions, is_partial, wanted_schema
+from semvol_guard.providers.shaping import instructions, is_partial, stop_words, wanted_schema
 from semvol_guard.providers.side_effects import why_unrepeatable
 from semvol_guard.providers.tools import offered_tools
 
@@ -39,13 +39,18 @@ def build_request(leaf: Leaf, messages: list[BaseMessage], schema: Any = None) -
     turns = (*instructions(leaf.setup), *to_turns(messages))
     call = Call(leaf, messages, answer_tools)
     prefill = prefill_of(turns) if leaf.takes_prefill else ""
-    partial = is_partial(leaf.setup)
     offered = [t for t in offered_tools(leaf.setup, described) if t.name not in answer_tools]
     tools = tuple(tool for tool in offered if tool.name)
     return Request(
         model=LangChainModel(leaf),
         prompt=Prompt(
-            turns, call, schema=json_schema, prefill=prefill, partial=partial, tools=tools
+            turns,
+            call,
+            schema=json_schema,
+            prefill=prefill,
+            partial=is_partial(leaf.setup),
+            tools=tools,
+            stops=stop_words(leaf.setup),
         ),
         input=messages,
         has_tools=bool(offered),

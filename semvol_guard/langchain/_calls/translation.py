@@ -67,15 +67,10 @@ def _message_by_message(
 
 def stopped(result: ChatResult, leaf: Leaf, prompt: Prompt) -> ChatResult:
     """The replies cut at the application's stop words, which not every model would accept."""
-    stops = stop_words(prompt.native.leaf.setup) if isinstance(prompt.native, Call) else []
-    if not stops or set(stops) <= set(stop_words(leaf.setup)):
-        return result
     generations = []
     for each in result.generations:
-        text = whole = str(each.message.text)
-        for stop in stops:
-            text = text.partition(stop)[0]
-        if text != whole:
+        whole = str(each.message.text)
+        if (text := prompt.stopped(whole, stop_words(leaf.setup))) != whole:
             blocks = [{"type": "text", "text": text}]
             content = text if isinstance(each.message.content, str) else blocks
             message = each.message.model_copy(update={"content": content})

@@ -20,15 +20,12 @@ from semvol_guard.llamaindex._calls.responses import other_choices, to_reply
 from semvol_guard.llamaindex._calls.serving import closing_chunk, joined, only_chunk
 from semvol_guard.providers.prompt_cache import Part
 from semvol_guard.providers.settings import Setup, as_dict, key
-from semvol_guard.providers.shaping import REQUEST, STOPS
+from semvol_guard.providers.shaping import REQUEST
 from semvol_guard.providers.side_effects import why_unrepeatable
 from semvol_guard.providers.tools import offered_tools
 
 Form = Literal["", "a", "stream_", "astream_"]
 """LlamaIndex names the four forms of each method by these prefixes."""
-
-# The arguments that shape a reply. The rest of a call's arguments belong to its model.
-_SHAPING = REQUEST | STOPS
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -168,7 +165,7 @@ class Call(ABC):
         if not self.is_kin(llm):
             return {}
         own = llm is self.llm
-        return {name: value for name, value in self.kwargs.items() if own or key(name) in _SHAPING}
+        return {name: value for name, value in self.kwargs.items() if own or key(name) in REQUEST}
 
 
 def _described(tool: Any) -> Any:

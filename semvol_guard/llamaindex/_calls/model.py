@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from llama_index.core.llms import LLM, CustomLLM
@@ -24,6 +25,7 @@ from semvol_guard.llamaindex._calls.resampling import (
     streaming,
     within,
 )
+from semvol_guard.llamaindex._calls.responses import cut
 from semvol_guard.private import llamaindex as private
 from semvol_guard.providers.clients import client_of, provider_key
 from semvol_guard.providers.settings import Setup
@@ -35,6 +37,7 @@ from semvol_guard.providers.shaping import (
     is_partial,
     plain,
     shaped_like,
+    stop_words,
     wanted_schema,
 )
 from semvol_guard.providers.side_effects import why_unrepeatable
@@ -48,11 +51,13 @@ class Run:
     llm: LLM
     tally: Tally | None
     foreign: bool = False
+    stopped: Callable[[str], str] = str
 
     def replies(self, result: Any) -> list[Reply]:
         """The result's replies."""
-        replies = self.call.read(result, self.llm)
+        replies = self.call.read(cut(result, self.stopped), self.llm)
         replies = self.tally.account(replies[0]) if self.tally else replies
+        replies[1:] = [replace(each, text=self.stopped(each.text)) for each in replies[1:]]
         return [replace(each, foreign=self.foreign) for each in replies]
 
     def sound_replies(self, result: Any) -> list[Reply]:
@@ -127,7 +132,7 @@ class LlamaIndexModel(Model):
             setup = streaming(setup)
         foreign = not isinstance(own, Call) or _is_elsewhere(provider_of(llm), own)
         call, llm = replace(call, kwargs=setup.kwargs), within(llm, lambda _: setup.model)
-        return Run(call, llm, tally, foreign)
+        return Run(call, llm, tally, foreign, partial(prompt.stopped, own=stop_words(setup)))
 
 
 def build_request(call: Call) -> Request:
@@ -148,6 +153,7 @@ def build_request(call: Call) -> Request:
             prefill=prefill,
             partial=is_partial(setup),
             tools=tuple(tool for tool in call.tools if tool.name),
+            stops=stop_words(setup),
         ),
         input=call.input,
         question=call.question,

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from llama_index.core.base.llms.types import (
@@ -10,10 +12,13 @@ from llama_index.core.base.llms.types import (
     CompletionResponse,
     ToolCallBlock,
 )
+from llama_index.core.base.response.schema import Response
 
 from semvol_guard.core.blocks import read_blocks, tool_call
 from semvol_guard.core.messages import Reply, ToolCall
 from semvol_guard.core.turns import calls_in, transcript_in
+from semvol_guard.llamaindex._calls.messages import with_text
+from semvol_guard.llamaindex._calls.serving import text_of
 from semvol_guard.providers.endings import with_ending
 from semvol_guard.providers.grounding import with_findings
 from semvol_guard.providers.lookup import values_at
@@ -47,6 +52,20 @@ def other_choices(response: ChatResponse | CompletionResponse) -> list[Reply]:
             reply = Reply(message.content or transcript_in(message), tool_calls=calls_in(message))
         replies.append(with_ending(reply, choice))
     return replies
+
+
+def cut(result: Any, stopped: Callable[[str], str]) -> Any:
+    """A model's or an engine's response, with only as much of its text as `stopped` leaves."""
+    if not isinstance(result, ChatResponse | CompletionResponse | Response):
+        return result
+    whole = (result.response or "") if isinstance(result, Response) else text_of(result)
+    if (text := stopped(whole)) == whole:
+        return result
+    if isinstance(result, Response):
+        return replace(result, response=text)
+    if isinstance(result, CompletionResponse):
+        return result.model_copy(update={"text": text})
+    return result.model_copy(update={"message": with_text(result.message, text)})
 
 
 def call_ids(response: ChatResponse, llm: Any) -> list[str]:

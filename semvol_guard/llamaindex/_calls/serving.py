@@ -58,7 +58,7 @@ def cited(chunk: Any, correction: Reply | None) -> Any:
     ):
         return chunk
     own, kwargs = correction.native, dict(chunk.additional_kwargs)
-    start = _text(chunk).rfind(correction.text.strip())
+    start = text_of(chunk).rfind(correction.text.strip())
     if notes := own.additional_kwargs.get("annotations"):
         kwargs["annotations"] = [*kwargs.get("annotations", ()), *(_moved(n, start) for n in notes)]
     citations = [block for block in own.message.blocks if isinstance(block, CitationBlock)]
@@ -79,7 +79,7 @@ def only_chunk(response: R) -> R:
         blocks = response.message.blocks
         if thinking := "".join(b.content or "" for b in blocks if isinstance(b, ThinkingBlock)):
             kwargs["thinking_delta"] = thinking
-    return response.model_copy(update={"delta": _text(response), "additional_kwargs": kwargs})
+    return response.model_copy(update={"delta": text_of(response), "additional_kwargs": kwargs})
 
 
 def closing_chunk(last: R, outcome: Outcome) -> R:
@@ -101,7 +101,7 @@ def joined(chunks: list[Any]) -> Any:
     last, text = chunks[-1], "".join(map(delta_of, chunks))
     if isinstance(last, str):
         return text
-    if not text or len(text.strip()) <= len(_text(last)):
+    if not text or len(text.strip()) <= len(text_of(last)):
         return last
     if isinstance(last, CompletionResponse):
         return last.model_copy(update={"text": text})
@@ -110,7 +110,8 @@ def joined(chunks: list[Any]) -> Any:
     return last.model_copy(update={"message": message})
 
 
-def _text(response: ChatResponse | CompletionResponse) -> str:
+def text_of(response: ChatResponse | CompletionResponse) -> str:
+    """What either kind of response says."""
     if isinstance(response, CompletionResponse):
         return response.text
     return response.message.content or ""
