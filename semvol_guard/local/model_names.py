@@ -13,7 +13,7 @@ from semvol_guard.local.chat_model import LocalChatModel
 
 KEY_VARIABLE = "SEMVOL_API_KEY"
 NAME_FORMS = (
-    "PROVIDER:MODEL (openai:gpt-4o-mini), an OpenAI-compatible URL#MODEL "
+    "PROVIDER:MODEL (openai:gpt-5.4-mini), an OpenAI-compatible URL#MODEL "
     "(http://localhost:8000/v1#llama3), or a Hugging Face ORG/MODEL (google/flan-t5-base) or folder"
 )
 

@@ -211,7 +211,7 @@ def test_the_guards_own_prompts_do_not_ask_for_json(server):
 
 def test_a_conversation_that_the_provider_keeps_is_not_sampled(server):
     llm = OpenAIResponses(
-        "gpt-4o", api_base=server.openai_url, api_key="none", track_previous_responses=True
+        "gpt-5.4", api_base=server.openai_url, api_key="none", track_previous_responses=True
     )
     _, verdict = checked(guard(llm).chat, [ChatMessage(QUESTION)])
     assert (verdict.route, len(server.requests)) == ("skip", 1)

@@ -45,7 +45,7 @@ def test_a_password_in_a_url_is_refused_and_not_repeated():
 
 
 def test_a_provider_name_goes_to_langchain():
-    assert load_model("openai:gpt-4o-mini").model_name == "gpt-4o-mini"
+    assert load_model("openai:gpt-5.4-mini").model_name == "gpt-5.4-mini"
 
 
 @pytest.mark.parametrize(
@@ -54,7 +54,7 @@ def test_a_provider_name_goes_to_langchain():
         ("", "empty"),
         ("llama3", "PROVIDER:MODEL"),
         ("groq:llama3", "pip install langchain-groq"),
-        ("openai:gpt-4o-mini", "OPENAI_API_KEY"),
+        ("openai:gpt-5.4-mini", "OPENAI_API_KEY"),
     ],
 )
 def test_what_is_missing_is_named(name, message, monkeypatch):

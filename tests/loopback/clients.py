@@ -6,15 +6,17 @@ from langchain_anthropic import ChatAnthropic
 from langchain_ollama import ChatOllama, OllamaLLM
 from langchain_openai import AzureChatOpenAI, ChatOpenAI, OpenAI
 
+MINI = "gpt-5.4-mini"
 CLAUDE = "anthropic.claude-sonnet-4-20250514-v1:0"
 _AWS = {"region_name": "us-east-1", "aws_access_key_id": "none", "aws_secret_access_key": "none"}
 
 
-def openai(server, model="gpt-4o-mini", **settings):
+def openai(server, model=MINI, **settings):
+    settings = _unreasoning(model, settings)
     return ChatOpenAI(model=model, base_url=server.openai_url, api_key="none", **settings)
 
 
-def responses(server, model="gpt-4o-mini", **settings):
+def responses(server, model=MINI, **settings):
     return openai(server, model, use_responses_api=True, **settings)
 
 
@@ -43,15 +45,16 @@ def openai_like(server, model="served-model", **settings):
 
 
 def llama_responses(server, model="gpt-4o", **settings):
+    """An older model, since this client sends no temperature of 0 to any from GPT-5 on."""
     from llama_index.llms.openai import OpenAIResponses
 
     settings = {"api_key": "none", "context_window": 9000, **settings}
     return OpenAIResponses(model, api_base=server.openai_url, **settings)
 
 
-def azure(server, model="gpt-4o-mini", **settings):
+def azure(server, model=MINI, **settings):
     where = {"azure_endpoint": server.url, "azure_deployment": model, "api_version": "2024-10-21"}
-    return AzureChatOpenAI(model=model, api_key="none", **where, **settings)
+    return AzureChatOpenAI(model=model, api_key="none", **where, **_unreasoning(model, settings))
 
 
 def gemini(server, model="gemini-small", **settings):
@@ -119,6 +122,12 @@ def llama_converse(server, model="small", **settings):
     return BedrockConverse(
         CLAUDE, application_inference_profile_arn=model, **where, **_AWS, **settings
     )
+
+
+def _unreasoning(model, settings):
+    """Or else the client drops the temperature of 0, by which the server knows a first answer."""
+    unset = model == MINI and "reasoning" not in settings
+    return {"reasoning_effort": "none", **settings} if unset else settings
 
 
 @functools.cache

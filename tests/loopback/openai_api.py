@@ -39,7 +39,10 @@ def _check_settings(request):
     body, temperature = request.body, request.temperature
     require(temperature is None or 0 <= temperature <= 2, "Invalid 'temperature': out of range")
     require(request.stream or not body.get("stream_options"), "'stream_options' needs 'stream'")
-    if _REASONING_MODEL.match(request.model):
+    effort = body.get("reasoning_effort") or (body.get("reasoning") or {}).get("effort")
+    if effort is None and request.model.startswith("gpt-5.4"):
+        effort = "none"
+    if _REASONING_MODEL.match(request.model) and effort != "none":
         require(temperature in (None, 1), "Unsupported value: 'temperature' can only be 1")
         require(body.get("top_p") is None, "Unsupported parameter: 'top_p'")
 

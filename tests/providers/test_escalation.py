@@ -22,7 +22,7 @@ def thinking(server, model="claude-haiku-4-5"):
     return anthropic(server, model, thinking={"type": "enabled", "budget_tokens": 1024})
 
 
-def blocks_v1(server, model="gpt-4o-mini"):
+def blocks_v1(server, model=clients.MINI):
     return responses(server, model, output_version="v1")
 
 

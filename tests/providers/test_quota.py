@@ -12,7 +12,7 @@ from semvol_guard.providers.quotas import account, load
 from semvol_guard.providers.quotas.account import Quota
 from semvol_guard.providers.quotas.headers import Reading, readings
 from semvol_guard.providers.quotas.load import Load
-from tests.loopback.clients import anthropic, openai, openai_like
+from tests.loopback.clients import MINI, anthropic, openai, openai_like
 from tests.loopback.limited_server import LimitedServer
 from tests.loopback.scripts import BIG, RIGHT, guesser, is_review, samples
 from tests.loopback.server import Fault
@@ -174,7 +174,7 @@ async def test_guards_share_the_quota_of_one_account_and_model_only(limited):
     limited.level = 20_000
     first = guarded(openai(limited, **OWN))
     await verdict_of(first)
-    assert (await verdict_of(guarded(openai_like(limited, "gpt-4o-mini", **OWN)))).usage.calls == 0
+    assert (await verdict_of(guarded(openai_like(limited, MINI, **OWN)))).usage.calls == 0
     assert (await verdict_of(guarded(openai(limited, BIG, **OWN)))).confident
     elsewhere = openai(limited, organization="another", **OWN)
     assert (await verdict_of(guarded(elsewhere))).confident

@@ -127,8 +127,11 @@ def test_the_handler_translates_a_call_for_another_provider(server, use):
 
 def test_a_configurable_model_is_guarded_as_each_call_configures_it(bank, server):
     model = init_chat_model(
-        "openai:gpt-4o-mini", configurable_fields=["model"], base_url=server.openai_url, api_key="x"
+        "openai:gpt-5.4-mini",
+        configurable_fields=["model"],
+        base_url=server.openai_url,
+        api_key="x",
     )
-    result = bank.agent(model).invoke(asks(QUESTION), {"configurable": {"model": "gpt-4o"}})
+    result = bank.agent(model).invoke(asks(QUESTION), {"configurable": {"model": "gpt-5.4"}})
     assert last_verdict(result).confident
-    assert {each.model for each in server.requests} == {"gpt-4o"}
+    assert {each.model for each in server.requests} == {"gpt-5.4"}

@@ -142,7 +142,7 @@ def test_a_model_with_its_handler_can_be_copied_and_pickled(tmp_path):
     assert len((tmp_path / "log.jsonl").read_text().splitlines()) == 2
 
 
-@pytest.mark.parametrize("model", ["gpt-4o", None, sure() | StrOutputParser()])
+@pytest.mark.parametrize("model", ["gpt-5.4", None, sure() | StrOutputParser()])
 def test_it_needs_a_model(model):
     with pytest.raises(ConfigurationError, match="Pass the model"):
         SemanticVolumeCallbackHandler(model)
