@@ -16,10 +16,11 @@ import numpy as np
 
 from semvol_guard.calibration.error_bound import promised_threshold
 from semvol_guard.calibration.replays import Flags, Replays, Span
-from semvol_guard.calibration.thresholds import candidates
+from semvol_guard.calibration.thresholds import Scale, candidates
 from semvol_guard.evaluation.looks import Looks
 from semvol_guard.files.rows import read_rows
 from semvol_guard.judging.case import Rules
+from semvol_guard.scoring.answers.agreement import THRESHOLD
 from semvol_guard.scoring.scorer import Meter
 
 # Each file with a rate that its surest answers cannot keep, or barely, and one that they can.
@@ -46,7 +47,11 @@ def simulate(
     shares, broken = [], 0
     for _ in range(runs):
         drawn = random.integers(len(spans), size=rows)
-        threshold = promised_threshold(Replays.of([spans[at] for at in drawn]), wrong[drawn], rate)
+        replays, cases = (
+            Replays.of([spans[at] for at in drawn]),
+            np.unique(drawn, return_inverse=True)[1],
+        )
+        threshold = promised_threshold(replays, wrong[drawn], rate, cases, Scale(THRESHOLD))
         if threshold is not None:
             passed = everything.at(threshold).value <= threshold
             shares.append(passed.mean())

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import get_args
 
 from semvol_guard._errors import ConfigurationError
-from semvol_guard.calibration.file import Calibration, uses_review
+from semvol_guard.calibration.file import Calibration
 from semvol_guard.calibration.scored import Kind
 from semvol_guard.calibration.thresholds import Scale
 from semvol_guard.judging.case import Against, Rules
+from semvol_guard.judging.choosing import chosen_rules
 from semvol_guard.scoring.answers.agreement import THRESHOLD
 from semvol_guard.scoring.sample_counts import (
     DEFAULT_MAX_SAMPLES,
@@ -32,22 +34,11 @@ def guard_rules(
     check_sample_counts(*counts)
     if against not in get_args(Against):
         raise ConfigurationError(f"against must be one of {get_args(Against)}, not {against!r}.")
-    named = against in ("sources", "both")
-    if named and reviewer is False:
-        raise ConfigurationError(
-            f"--against {against} needs source checks, which --no-review sets aside. Drop one."
-        )
     if calibration:
         own = calibration.min_samples, calibration.max_samples
         calibration.check(meter, *(own if counts == DEFAULT_COUNTS else counts))
-    # Another scorer has no use for a reviewer, but a source check has.
-    reviews = (meter.takes_review or not named) and uses_review(reviewer, meter, calibration)
-    if not named and (
-        reviewer is False or not meter.takes_review or (calibration and not calibration.sources)
-    ):
-        against = "samples"
-    rules = Rules(meter, against, min_samples=counts[0], max_samples=counts[1], reviews=reviews)
-    return rules.calibrated(calibration) if calibration else rules
+    rules, _ = chosen_rules(meter, against, reviewer, calibration)
+    return rules if calibration else replace(rules, min_samples=counts[0], max_samples=counts[1])
 
 
 def scale_of(kind: Kind, meter: Meter) -> Scale:

@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from semvol_guard._errors import ConfigurationError
-from semvol_guard.calibration.file import Calibration, Part, uses_review
+from semvol_guard.calibration.file import Calibration, Part
 from semvol_guard.core.adapters import as_model, as_retriever
 from semvol_guard.core.model import Model
 from semvol_guard.judging.case import Against, Rules
+from semvol_guard.judging.choosing import chosen_rules
 from semvol_guard.routing.option_checks import parse_options
-from semvol_guard.routing.options import GuardOptions
 from semvol_guard.routing.tool_policy import ToolPolicy
 from semvol_guard.routing.track_record import TrackRecord
 from semvol_guard.scoring.scorer import SCORER_NAMES, Meter
@@ -81,56 +81,34 @@ class Policy:
         )
 
     def _rules(self) -> Rules:
-        options, calibration, meter = self.options, self.calibration, self.meter
-        against = self._against()
-        # Another scorer has no use for a reviewer, but a source check has.
-        only_sources = not meter.takes_review and (against != "samples" or bool(self.tools))
-        reviews = not only_sources and uses_review(options["reviewer"], meter, calibration)
-        rules = Rules(
-            meter, against, meter.threshold, reviews=reviews, guidance=options["guidance"]
+        options, meter = self.options, self.meter
+        rules, why = chosen_rules(
+            meter,
+            options["against"],
+            options["reviewer"],
+            self.calibration,
+            one_sampler=self.sampler is not None,
+            checks_tools=bool(self.tools),
         )
-        rules = rules.calibrated(calibration) if calibration else rules
-        rules = replace(
-            rules, min_samples=options["min_samples"], max_samples=options["max_samples"]
-        )
-        if (given := options["threshold"]) is not None:
-            # Another scorer's threshold is on a scale of its own.
-            own = float(given) if meter.takes_review else rules.source_threshold
-            rules = replace(rules, threshold=float(given), source_threshold=own)
-        if rules.threshold is None and against != "sources":
+        if why:
+            logger.info("Answers are checked against samples and not their sources: %s.", why)
+        given = options["threshold"]
+        threshold = _threshold(given, rules.sample_calibration, meter.threshold)
+        if threshold is None and rules.against != "sources":
             raise ConfigurationError(
                 f"The {meter.name!r} scorer has no default threshold. Pass threshold=, or "
                 "calibration= with a file that `semvol-guard calibrate` made from answers."
             )
-        return rules
-
-    def _against(self) -> Against:
-        options = self.options
-        if options["against"] in ("sources", "both") and options["reviewer"] is False:
-            raise ConfigurationError(
-                f"against={options['against']!r} needs a reviewer to check the sources, and "
-                "reviewer=False turns it off. Drop one of the two."
-            )
-        if options["against"] != "auto" or not (why := self._why_only_samples(options)):
-            return options["against"]
-        logger.info(
-            "Answers are checked against samples and not against their sources, because %s. "
-            "Pass against= to choose for yourself.",
-            why,
+        # Another scorer's threshold is on a scale of its own.
+        if given is not None and meter.takes_review:
+            rules = replace(rules, source_threshold=float(given))
+        return replace(
+            rules,
+            threshold=threshold,
+            min_samples=options["min_samples"],
+            max_samples=options["max_samples"],
+            guidance=options["guidance"],
         )
-        return "samples"
-
-    def _why_only_samples(self, options: GuardOptions) -> str | None:
-        """These settings were chosen for samples, and must go on meaning what they did."""
-        calibration = self.calibration
-        settings = {
-            "one sampler is set": self.sampler,
-            "another scorer is set": not self.meter.takes_review,
-            "reviewer is False": options["reviewer"] is False,
-            "the calibration was made with no source checks": calibration
-            and not calibration.sources,
-        }
-        return next(filter(settings.get, settings), None)
 
 
 def _models(given: object, option: str) -> list[Model]:

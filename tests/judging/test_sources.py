@@ -191,7 +191,7 @@ def test_settings_that_were_chosen_for_samples_keep_them(options, caplog):
     with caplog.at_level(logging.INFO):
         assert run(model, **options)[1].route == "pass"
     assert "sources" not in purposes(model)
-    assert caplog.text.count("not against their sources") == 1
+    assert caplog.text.count("and not their sources") == 1
 
 
 def test_each_check_has_its_own_threshold():
