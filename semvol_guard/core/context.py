@@ -18,7 +18,7 @@ Context = str | Sequence[Any]
 
 
 def as_turns(context: Context | None, question: str | None) -> tuple[Turn, ...]:
-    """A user's `context` as turns. The question comes last, unless they already hold it."""
+    """A user's `context` as turns. The question comes last, unless it is their last one."""
     if isinstance(context, str):
         turns = [Turn("system", context)]
     elif context is None or isinstance(context, list | tuple):
@@ -28,7 +28,8 @@ def as_turns(context: Context | None, question: str | None) -> tuple[Turn, ...]:
             "context must be a text, or a list of texts, documents or messages, "
             f"not {type(context).__name__}."
         )
-    if question and not any(turn.role == "user" and question in turn.text for turn in turns):
+    last_asked = next((turn.text for turn in reversed(turns) if turn.role == "user"), "")
+    if question and question not in last_asked:
         turns.append(Turn("user", question))
     return tuple(turns)
 

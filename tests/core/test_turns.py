@@ -271,3 +271,8 @@ blocks = st.recursive(
 @given(st.lists(blocks, min_size=5, max_size=10), st.sampled_from(["user", "assistant", "tool"]))
 def test_no_content_makes_reading_fail(content, role):
     assert all(isinstance(turn.whole, str) for turn in read(*content, role=role))
+
+
+def test_a_question_that_was_also_asked_earlier_still_comes_last():
+    earlier = [("user", "Why?"), ("assistant", "It rains."), ("user", "Since when?")]
+    assert [turn.text for turn in as_turns(earlier, "Why?")][-2:] == ["Since when?", "Why?"]
