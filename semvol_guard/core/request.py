@@ -24,6 +24,7 @@ class Request:
         question: The user's question, where that is not simply the last user turn.
         plain_model: Takes the guard's own prompts, if `model` cannot (a query engine).
         passages: What the application's own retriever put in the prompt.
+        found_nothing: That retriever ran, and came back empty.
         has_tools: The reply may be a tool call, so samples wait for it.
         structured: Prose may not be served. `None`: only if the first answer is JSON.
         observe: The first answer is served whatever is found.
@@ -42,6 +43,7 @@ class Request:
     question: str | None = None
     plain_model: Model | None = None
     passages: tuple[Source, ...] = ()
+    found_nothing: bool = False
     has_tools: bool = False
     structured: bool | None = None
     observe: bool = False

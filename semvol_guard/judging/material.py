@@ -47,6 +47,8 @@ class Material:
     def of(cls, request: Request, added: Sequence[Source], reply: Reply | None) -> Material:
         """A request's material, with what a remedy `added` and what the reply's provider found."""
         more = [*(each.shown or each.text for each in added), *(reply.documents if reply else ())]
+        # An empty search is when a model is likeliest to invent, so it counts as material.
+        more = more or ["The search found nothing."] * request.found_nothing
         given = request.input.values() if isinstance(request.input, Mapping) else ()
         variables = (request.question, *given) if request.question else ()
         return cls(

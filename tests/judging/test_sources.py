@@ -5,8 +5,11 @@ import logging
 
 import pytest
 from langchain_core.documents import Document
+from langchain_core.embeddings import DeterministicFakeEmbedding
 from langchain_core.messages import AIMessage, HumanMessage, ToolMessage
 from langchain_core.prompts import ChatPromptTemplate
+from langchain_core.runnables import RunnablePassthrough
+from langchain_core.vectorstores import InMemoryVectorStore
 
 from semvol_guard import (
     Calibration,
@@ -68,6 +71,16 @@ def test_the_default_threshold_falls_between_six_and_seven(sure):
     verdict = run(ScriptedModel(WRONG, source_check=check(*many)), clarify=False)[1]
     assert verdict.internal.uncertain == (sure >= 7)
     assert ("disputed points" in verdict.reason) == (sure < 7)
+
+
+def test_an_answer_after_an_empty_search_is_checked_against_that():
+    model = ScriptedModel(WRONG, source_check=INVENTED)
+    retriever = InMemoryVectorStore(DeterministicFakeEmbedding(size=4)).as_retriever()
+    prompt = ChatPromptTemplate.from_template("{context}\n{question}")
+    inputs = {"context": retriever, "question": RunnablePassthrough()}
+    with watch() as seen:
+        guard(inputs | prompt | model, clarify=False).invoke(ASKED)
+    assert (seen[0].route, purposes(model)) == ("flag", ["answer", "sources"])
 
 
 def test_an_unsupported_claim_gets_the_question_check():

@@ -43,6 +43,7 @@ class Scope(BaseCallbackHandler):
     def __init__(self, engine: Engine, chain_input: Any) -> None:
         self.engine, self._input = engine, chain_input
         self._found: list[Source] = []
+        self._found_any: list[bool] = []
         self.first: Reply | None = None
 
     @staticmethod
@@ -52,6 +53,7 @@ class Scope(BaseCallbackHandler):
         return scope if scope is not None and scope.engine is engine else None
 
     def on_retriever_end(self, documents: Sequence[Document], **kwargs: Any) -> None:
+        self._found_any.append(bool(documents))
         with suppress(TypeError):  # a retriever may return anything
             self._found += as_sources(documents)
 
@@ -62,7 +64,14 @@ class Scope(BaseCallbackHandler):
         # A list of documents put straight into a template arrives as its repr.
         passages = tuple(s for t, s in found.items() if t.strip() in text or repr(t) in text)
         question = self._question(bool(passages))
-        return replace(request, input=self._input, question=question, passages=passages)
+        found_nothing = bool(self._found_any) and not any(self._found_any) and not passages
+        return replace(
+            request,
+            input=self._input,
+            question=question,
+            passages=passages,
+            found_nothing=found_nothing,
+        )
 
     def _given_documents(self) -> tuple[Source, ...]:
         values = self._input.values() if isinstance(self._input, Mapping) else ()
