@@ -6,7 +6,7 @@ import functools
 import inspect
 import random
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -75,9 +75,9 @@ class Model(ABC):
         """Why its own settings make a second call harmful, if they do."""
         return None
 
-    def takes_native(self, prompt: Prompt) -> bool:
-        """Whether it gets the application's own messages, with their cache markers."""
-        return False
+    def cached_prefixes(self, prompt: Prompt) -> Sequence[Any]:
+        """What it would ask its provider to cache, of the application's own prompt."""
+        return ()
 
     def streamed(self) -> Model:
         """The model as an endpoint that only streams needs it: `ask` then joins a stream."""

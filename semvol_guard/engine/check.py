@@ -54,7 +54,7 @@ class Check:
         # The call of a guard inside another is that one's to count.
         self._allowance = None if inner else _allowance(policy, runtime, request)
         calls = Calls(health, self._ledger, allowance=self._allowance)
-        self._procedure = None if inner else Procedure(policy, request, calls, prefixes)
+        self._procedure = None if inner else Procedure(policy, request, calls)
         checks = bool(self._procedure and self._procedure.checks)
         self.routes = checks and not request.observe
         self.gated = self.routes and (stream == "gate" or bool(request.structured))

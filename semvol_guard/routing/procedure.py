@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import random
-from collections.abc import Sequence
 from functools import cached_property
 
 from semvol_guard.core.messages import Reply
@@ -11,7 +10,6 @@ from semvol_guard.core.request import Request
 from semvol_guard.core.steps import FirstAnswer, Steps, ready, together
 from semvol_guard.core.switch import why_off
 from semvol_guard.judging.case import Judgement
-from semvol_guard.providers.prompt_cache import Prefix
 from semvol_guard.routing.actions import Actions
 from semvol_guard.routing.calls import Calls
 from semvol_guard.routing.checking import Checking
@@ -33,13 +31,11 @@ class Procedure:
         checks: False if the request is left out, as far as is known before its answer.
     """
 
-    def __init__(
-        self, policy: Policy, request: Request, calls: Calls, prefixes: Sequence[Prefix]
-    ) -> None:
+    def __init__(self, policy: Policy, request: Request, calls: Calls) -> None:
         self.policy, self.request, self.calls, self.ledger = policy, request, calls, calls.ledger
         self.checking = Checking(policy, request, calls)
         self.findings = self.checking.found
-        self._rounds = Rounds(request, self.ledger, calls.health, prefixes)
+        self._rounds = Rounds(request, self.ledger, calls.health)
         self._only_calls = self._read_passages = False
         policy.tools.compare_with(request.prompt.tools)
         self.checks = self._is_wanted()

@@ -106,7 +106,7 @@ class Remedies:
         answer = checking.calls.answer(route, model, prompt)
         ahead = evidence if evidence.drawn_early else None
         reply = checking.servable(
-            (yield from self._rounds.remedy(model, answer, ahead, beside)), model
+            (yield from self._rounds.remedy(model, prompt, answer, ahead, beside)), model
         )
         if reply is not None:
             judgement = yield from checking.judged(route, model, reply, evidence, passages)

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
-from semvol_guard.core.messages import Reply
+from semvol_guard.core.messages import Prompt, Reply
 from semvol_guard.core.model import Model
 from semvol_guard.core.request import Request
 from semvol_guard.core.steps import Steps, ready, together
@@ -19,11 +20,8 @@ from semvol_guard.routing.ledger import Ledger
 class Rounds:
     """Runs an answer beside its samples, and beside whatever else need not wait for it."""
 
-    def __init__(
-        self, request: Request, ledger: Ledger, health: HealthRecords, prefixes: Sequence[Prefix]
-    ) -> None:
-        self._request, self._ledger = request, ledger
-        self._health, self._prefixes = health, prefixes
+    def __init__(self, request: Request, ledger: Ledger, health: HealthRecords) -> None:
+        self._request, self._ledger, self._health = request, ledger, health
         self._behind = False
 
     def opening(
@@ -47,6 +45,7 @@ class Rounds:
     def remedy(
         self,
         model: Model,
+        prompt: Prompt,
         answer: Steps[Reply | None],
         ahead: LiveEvidence | None,
         beside: Steps[None],
@@ -54,11 +53,14 @@ class Rounds:
         """Another answer, in one round with `beside` and, unless its cache is cold, its samples."""
         samples = ahead.draw_first(both_looks=self._behind) if ahead else ready(None)
         warm, self._behind = self._health.of(model).warm, False
-        cold = warm.is_cold(self._prefixes) and model.takes_native(self._request.prompt)
+        prefixes: Sequence[Prefix] = ()
+        with suppress(Exception):  # its call will say why it cannot be given the prompt
+            prefixes = model.cached_prefixes(prompt)
+        cold = warm.is_cold(prefixes)
         now = ready(None) if cold else samples
         reply: Reply | None = (yield from together(answer, now, beside))[0]
         if reply is not None:
-            warm.note(self._prefixes)
+            warm.note(prefixes)
             if cold:
                 yield from samples
         return reply

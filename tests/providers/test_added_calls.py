@@ -14,7 +14,7 @@ from semvol_guard.core.messages import Prompt
 from semvol_guard.langchain._calls.bare_model import Leaf
 from semvol_guard.langchain._calls.model import LangChainModel
 from semvol_guard.langchain._calls.request import build_request
-from semvol_guard.langchain._models.first_call import prefixes_of
+from semvol_guard.langchain._calls.translation import prefixes_of
 from semvol_guard.providers.prompt_cache import cached_prefixes
 from semvol_guard.providers.settings import Setup
 from semvol_guard.providers.shaping import plain
@@ -273,6 +273,25 @@ def test_samples_wait_for_openais_paid_cache_write(server, client):
     server.fault = lambda _: ahead.append(len(server.in_flight) - 1)
     asked(model, ("system", LONG), ("user", QUESTION))
     assert ahead[:2] == [0, 0]
+
+
+@pytest.mark.parametrize("own", [openai, openai_like])
+@pytest.mark.parametrize("other", [openai, openai_like])
+@pytest.mark.parametrize(
+    ("first", "stronger"), [("gpt-5.4-mini", "gpt-6-luna"), ("gpt-6-luna", "gpt-5.4")]
+)
+def test_a_remedys_samples_wait_by_its_own_models_cache(server, own, other, first, stronger):
+    def note(request):
+        if request.model == stronger:
+            beside.append(sum(each.model == stronger for each in server.in_flight) - 1)
+            return Fault(delay=0.2, text=RIGHT)
+        return None
+
+    beside, server.reply, server.fault = [], guesser(), note
+    options = {"escalate_to": other(server, stronger), "against": "samples", "reviewer": False}
+    model = guard(own(server, first), clarify=False, **options)
+    assert asked(model, ("system", LONG), ("user", QUESTION))[0] == RIGHT
+    assert (beside[:2] == [0, 0]) == (stronger == "gpt-6-luna")
 
 
 def test_they_do_not_wait_if_the_model_is_set_to_write_nothing(server):

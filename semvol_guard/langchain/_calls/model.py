@@ -19,8 +19,9 @@ from semvol_guard.langchain._calls.bare_model import Leaf
 from semvol_guard.langchain._calls.messages import Call, to_replies
 from semvol_guard.langchain._calls.resampling import echo_of, for_sampling, for_the_guard, takes_n
 from semvol_guard.langchain._calls.tracing import HELD_KEY, ChildRun
-from semvol_guard.langchain._calls.translation import speak_alike, stopped, translate
+from semvol_guard.langchain._calls.translation import prefixes_of, stopped, translate
 from semvol_guard.private import langchain as private
+from semvol_guard.providers.prompt_cache import Prefix
 from semvol_guard.providers.side_effects import why_unrepeatable
 
 
@@ -75,9 +76,8 @@ class LangChainModel(Model):
     def why_unrepeatable(self) -> str | None:
         return next(filter(None, (why_unrepeatable(leaf.setup) for leaf in self._leaves())), None)
 
-    def takes_native(self, prompt: Prompt) -> bool:
-        call = prompt.native
-        return isinstance(call, Call) and speak_alike(self._leaves()[0], call.leaf)
+    def cached_prefixes(self, prompt: Prompt) -> list[Prefix]:
+        return prefixes_of(self.name, *translate(self._leaves()[0], prompt))
 
     def streamed(self) -> Model:
         streaming = copy.copy(self)

@@ -15,6 +15,7 @@ from semvol_guard.core.turns import calls_in, last_from_user
 from semvol_guard.langchain._calls.bare_model import Leaf
 from semvol_guard.langchain._calls.messages import Call, framed, from_turns, portable, with_feedback
 from semvol_guard.langchain._calls.resampling import uses_responses_api
+from semvol_guard.providers.prompt_cache import Part, Prefix, cached_prefixes
 from semvol_guard.providers.sampling_settings import thinks
 from semvol_guard.providers.shaping import (
     instructions,
@@ -28,7 +29,7 @@ from semvol_guard.providers.shaping import (
 def translate(leaf: Leaf, prompt: Prompt) -> tuple[Leaf, list[BaseMessage]]:
     """The arguments and messages that put the prompt to this leaf."""
     call, chats = prompt.native, isinstance(leaf.model, BaseChatModel)
-    if isinstance(call, Call) and speak_alike(leaf, call.leaf):
+    if isinstance(call, Call) and _speak_alike(leaf, call.leaf):
         shaped = leaf if leaf is call.leaf else _shaped_like(leaf, call.leaf)
         if prompt.feedback and not chats:
             return shaped, [HumanMessage(prompt.plain_text())]
@@ -79,7 +80,17 @@ def stopped(result: ChatResult, leaf: Leaf, prompt: Prompt) -> ChatResult:
     return result.model_copy(update={"generations": generations})
 
 
-def speak_alike(leaf: Leaf, own: Leaf) -> bool:
+def prefixes_of(name: str, leaf: Leaf, messages: list[BaseMessage]) -> list[Prefix]:
+    """What the call asks its provider to cache."""
+    parts: list[Part] = [("tools", tool) for tool in leaf.kwargs.get("tools") or ()]
+    for message in messages:
+        content = [message.content] if isinstance(message.content, str) else message.content
+        parts += [(message.type, part) for part in (*content, message.additional_kwargs)]
+    settings = vars(leaf.model), getattr(leaf.model, "model_kwargs", None), leaf.kwargs
+    return cached_prefixes(name, parts, [each for each in settings if isinstance(each, dict)])
+
+
+def _speak_alike(leaf: Leaf, own: Leaf) -> bool:
     """Whether the leaf takes the very messages and arguments that the application's model got."""
     if leaf is own:
         return True

@@ -34,6 +34,7 @@ from semvol_guard.langchain._calls.request import build_request
 from semvol_guard.langchain._calls.resampling import echo_of
 from semvol_guard.langchain._calls.serving import outcome_metadata, to_message, usage_moved
 from semvol_guard.langchain._calls.tracing import HELD_KEY, TAG, ChildRun
+from semvol_guard.langchain._calls.translation import prefixes_of
 from semvol_guard.langchain._chains.scope import Scope
 from semvol_guard.langchain._models.chunks import Relayed
 from semvol_guard.langchain._models.first_call import (
@@ -41,7 +42,6 @@ from semvol_guard.langchain._models.first_call import (
     TokenWatch,
     completion_of,
     open_stream,
-    prefixes_of,
     streams_text,
 )
 

@@ -13,7 +13,6 @@ from langchain_core.outputs import ChatGeneration, ChatResult, GenerationChunk
 from semvol_guard.engine.check import Check
 from semvol_guard.langchain._calls.bare_model import Leaf
 from semvol_guard.private import langchain as private
-from semvol_guard.providers.prompt_cache import Part, Prefix, cached_prefixes
 
 
 class TokenWatch(BaseCallbackHandler):
@@ -64,13 +63,3 @@ def completion_of(chunks: list[GenerationChunk]) -> ChatResult:
     info = {key: value for each in chunks for key, value in (each.generation_info or {}).items()}
     message = AIMessage("".join(each.text for each in chunks))
     return ChatResult(generations=[ChatGeneration(message=message, generation_info=info)])
-
-
-def prefixes_of(name: str, leaf: Leaf, messages: list[BaseMessage]) -> list[Prefix]:
-    """What the call asks its provider to cache."""
-    parts: list[Part] = [("tools", tool) for tool in leaf.kwargs.get("tools") or ()]
-    for message in messages:
-        content = [message.content] if isinstance(message.content, str) else message.content
-        parts += [(message.type, part) for part in (*content, message.additional_kwargs)]
-    settings = vars(leaf.model), getattr(leaf.model, "model_kwargs", None), leaf.kwargs
-    return cached_prefixes(name, parts, [each for each in settings if isinstance(each, dict)])

@@ -28,6 +28,7 @@ from semvol_guard.llamaindex._calls.resampling import (
 from semvol_guard.llamaindex._calls.responses import cut
 from semvol_guard.private import llamaindex as private
 from semvol_guard.providers.clients import client_of, provider_key
+from semvol_guard.providers.prompt_cache import Prefix, cached_prefixes
 from semvol_guard.providers.settings import Setup
 from semvol_guard.providers.shaping import (
     INSTRUCTIONS,
@@ -105,9 +106,9 @@ class LlamaIndexModel(Model):
     def why_unrepeatable(self) -> str | None:
         return why_unrepeatable(Setup(provider_of(self._llm)))
 
-    def takes_native(self, prompt: Prompt) -> bool:
-        own, kind = prompt.native, type(provider_of(self._llm))
-        return isinstance(own, Call) and kind is type(provider_of(own.llm))
+    def cached_prefixes(self, prompt: Prompt) -> list[Prefix]:
+        call = replace(self._call(prompt), llm=self._llm)
+        return cached_prefixes(self.name, call.parts(), call.settings())
 
     def streamed(self) -> Model:
         streamed = copy.copy(self)
@@ -115,9 +116,12 @@ class LlamaIndexModel(Model):
         streamed._stream, streamed.takes_n = True, False
         return streamed
 
-    def _run(self, prompt: Prompt, sampling: Sampling | None, *, asynchronous: bool) -> Run:
+    def _call(self, prompt: Prompt) -> Call:
         llm, own = self._llm, prompt.native
-        call = own.put_to(llm, prompt) if isinstance(own, Call) else plain_call(llm, prompt)
+        return own.put_to(llm, prompt) if isinstance(own, Call) else plain_call(llm, prompt)
+
+    def _run(self, prompt: Prompt, sampling: Sampling | None, *, asynchronous: bool) -> Run:
+        llm, own, call = self._llm, prompt.native, self._call(prompt)
         setup = for_the_guard(Setup(provider_of(llm), call.kwargs), asynchronous=asynchronous)
         if is_guards_own(prompt):
             llm, setup = provider_of(llm), plain(setup)
