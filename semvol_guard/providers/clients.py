@@ -6,7 +6,6 @@ import functools
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 
-from semvol_guard.core.model import Model
 from semvol_guard.private.llamaindex import ACLIENT, CLIENT, GENERATION_CONFIG
 from semvol_guard.private.sdks import GOOGLE_CLIENT, GOOGLE_OPTIONS
 from semvol_guard.providers.caches import LITELLM_NO_CACHE, bypassing, uncached
@@ -146,11 +145,6 @@ def account_of(model: object) -> Hashable:
 
     owner = texts(_ADDRESSES + _ACCOUNTS)
     return hash((owner, texts(_MODELS))) if owner else None  # a hash, so as to keep no key
-
-
-def provider_model(model: Model) -> object:
-    """The LangChain or LlamaIndex object that a model's calls go to first, if there is one."""
-    return model.client
 
 
 def prepared(setup: Setup, slots: tuple[str, ...]) -> Setup:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from semvol_guard.core.messages import Reply
 from semvol_guard.core.model import Model
 from semvol_guard.core.steps import Ask, Failure, Work
-from semvol_guard.providers.clients import account_of, provider_model
+from semvol_guard.providers.clients import account_of
 from semvol_guard.providers.health import SHORTEST_PAUSE, HealthRecords
 from semvol_guard.providers.lookup import values_at
 from semvol_guard.providers.quotas import load as clock
@@ -236,7 +236,7 @@ class Allowance:
         if (key := (model.role, model.name)) not in self._shares:
             health, account, limiter = self._health.of(model), None, None
             with suppress(Exception):  # the model's own call will say what is wrong with it
-                client = provider_model(model)
+                client = model.client
                 account, limiter = account_of(client), getattr(client, "rate_limiter", None)
             quota = health.quota if account is None else shared_quota(account, model.name)
             line = None if limiter is None else line_of(limiter)
