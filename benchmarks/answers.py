@@ -22,7 +22,7 @@ from semvol_guard.scoring import stopping
 from semvol_guard.scoring.answers import agreement
 from semvol_guard.scoring.answers.agreement import Agreement, Weights
 from semvol_guard.scoring.result import Score
-from semvol_guard.scoring.scorer import PAPER_ANSWER_DIMS, Meter
+from semvol_guard.scoring.scorer import PAPER_ANSWER_DIMS, Scorer
 from semvol_guard.scoring.volume import semantic_volume
 
 MIN_SAMPLES, MAX_SAMPLES, FIXED_SAMPLES = 3, 20, 5
@@ -49,20 +49,20 @@ class Measured:
     looks: list[tuple[Agreement, Agreement]]
 
 
-def measure(path: Path, meter: Meter, paper: bool) -> Measured:
+def measure(path: Path, scorer: Scorer, paper: bool) -> Measured:
     """Score every row of a file, and by the paper's formula too if `paper`."""
     rows = [json.loads(line) for line in path.read_text(encoding="utf-8").splitlines()]
 
     def compared(count: int | None) -> list[Agreement]:
         return [
-            agreement.compare([r["answer"], *r["samples"][:count]], r["question"], meter.embedder)
+            agreement.compare([r["answer"], *r["samples"][:count]], r["question"], scorer.embedder)
             for r in rows
         ]
 
     whole = compared(None)
     looks = list(zip(compared(MIN_SAMPLES), compared(stopping.CLOSE_CALL_SAMPLES), strict=True))
-    adaptive, used = stop_early(meter, looks, agreement.WEIGHTS, agreement.THRESHOLD)
-    vectors = (meter.embedder.embed(row["samples"]) for row in rows if paper)
+    adaptive, used = stop_early(scorer, looks, agreement.WEIGHTS, agreement.THRESHOLD)
+    vectors = (scorer.embedder.embed(row["samples"]) for row in rows if paper)
     volumes = [semantic_volume(each, PAPER_ANSWER_DIMS) for each in vectors]
     return Measured(
         wrong=np.array([row["label"] == 1 for row in rows]),
@@ -78,13 +78,13 @@ def measure(path: Path, meter: Meter, paper: bool) -> Measured:
 
 
 def stop_early(
-    meter: Meter, looks: Sequence[tuple[Agreement, Agreement]], weights: Weights, threshold: float
+    scorer: Scorer, looks: Sequence[tuple[Agreement, Agreement]], weights: Weights, threshold: float
 ) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
     """The value that the guard's stopping rule ends on for each row, and the samples it used."""
     last = []
     for first, second in looks:
         so_far = Score(first.value(weights), threshold, None, ("",) * MIN_SAMPLES)
-        more = stopping.next_draw(meter, so_far, MIN_SAMPLES, MAX_SAMPLES)
+        more = stopping.next_draw(scorer, so_far, MIN_SAMPLES, MAX_SAMPLES)
         last.append(second if more else first)
     values = np.array([found.value(weights) for found in last])
     return values, np.array([len(found.substance) - 1 for found in last])
@@ -122,7 +122,7 @@ def print_mean(name: str, files: Sequence[Measured], values: list, thresholds: l
     print(f"| {name} | {ranked} | {interval(balanced_accuracy, flags) if flags else ''} |")
 
 
-def print_means(files: list[Measured], meter: Meter) -> None:
+def print_means(files: list[Measured], scorer: Scorer) -> None:
     """The shipped constants, then constants fitted without the file that they are judged on."""
     shipped = [agreement.THRESHOLD] * len(files)
     used = np.mean([f.used.mean() for f in files])
@@ -137,7 +137,7 @@ def print_means(files: list[Measured], meter: Meter) -> None:
     fits = [fit([other for other in files if other is not f]) for f in files]
     thresholds = [threshold for _, threshold in fits]
     whole = [f.by_weights[weights] for f, (weights, _) in zip(files, fits, strict=True)]
-    stopped = [stop_early(meter, f.looks, *fitted) for f, fitted in zip(files, fits, strict=True)]
+    stopped = [stop_early(scorer, f.looks, *fitted) for f, fitted in zip(files, fits, strict=True)]
     used = np.mean([counts.mean() for _, counts in stopped])
     print_mean("left out, all samples", files, whole, thresholds)
     print_mean(f"left out, early stopping ({used:.1f})", files, [v for v, _ in stopped], thresholds)
@@ -153,10 +153,10 @@ def main() -> None:
     paths = sorted(arguments.folder.glob("*.jsonl"))
     if not paths:
         parser.error(f"{arguments.folder} holds no .jsonl files")
-    meter = Meter(embedder=cached_embedder(arguments.embedder))
-    files = {path.stem: measure(path, meter, not arguments.no_paper) for path in paths}
+    scorer = Scorer(embedder=cached_embedder(arguments.embedder))
+    files = {path.stem: measure(path, scorer, not arguments.no_paper) for path in paths}
     print_files(files)
-    print_means(list(files.values()), meter)
+    print_means(list(files.values()), scorer)
 
 
 if __name__ == "__main__":

@@ -23,7 +23,7 @@ from semvol_guard.scoring.answers.agreement import THRESHOLD
 from semvol_guard.scoring.comparison import Comparison
 from semvol_guard.scoring.review.parsing import StoredReview, stored_review
 from semvol_guard.scoring.review.weighing import WEIGHTS, Weights
-from semvol_guard.scoring.scorer import Meter
+from semvol_guard.scoring.scorer import Scorer
 
 SAMPLES = 3
 GRID = [
@@ -47,17 +47,17 @@ class Case:
         return (reviewed or self.compared.local()).value
 
 
-def read(path: Path, meter: Meter, reviewer: Reviewer) -> list[Case]:
+def read(path: Path, scorer: Scorer, reviewer: Reviewer) -> list[Case]:
     """Compare each row's answer with its first samples."""
     cases = []
     for row in read_lines(path):
         samples, question = row["samples"][:SAMPLES], row["question"]
-        compared, review = meter.compare(row["answer"], samples, question), None
+        compared, review = scorer.compare(row["answer"], samples, question), None
         if compared.needs_review:
             request = as_turns(row.get("messages") or row.get("context"), question)
             reply = reviewer(review_prompt(request, question, compared.shown))
             review = stored_review(reply, len(samples))
-        two = meter.compare(row["answer"], samples[:2], question)
+        two = scorer.compare(row["answer"], samples[:2], question)
         cases.append(Case(bool(row.get("label")), compared, review, two))
     return cases
 
@@ -107,9 +107,9 @@ def main() -> None:
     parser.add_argument("--reviewer")
     parser.add_argument("--skip", nargs="*", default=[], help="files to leave out, by name")
     given = parser.parse_args()
-    meter, reviewer = Meter(embedder=cached_embedder()), Reviewer(given.reviews, given.reviewer)
+    scorer, reviewer = Scorer(embedder=cached_embedder()), Reviewer(given.reviews, given.reviewer)
     paths = [path for path in sorted(given.folder.glob("*.jsonl")) if path.stem not in given.skip]
-    files = {path.stem: read(path, meter, reviewer) for path in paths}
+    files = {path.stem: read(path, scorer, reviewer) for path in paths}
     print_files(files)
     # The applications' cases are model-written, so they stay out of the mean.
     public = [c for name, c in files.items() if name != "applications" and any(x.wrong for x in c)]

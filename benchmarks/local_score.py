@@ -19,7 +19,7 @@ from measuring import auroc, interval
 
 from semvol_guard.scoring.answers import agreement
 from semvol_guard.scoring.answers.claims import claim, prose
-from semvol_guard.scoring.scorer import Meter
+from semvol_guard.scoring.scorer import Scorer
 
 SAMPLES = 3
 # Its rows are model-written and model-labelled, so it stays out of the mean.
@@ -33,10 +33,10 @@ RIVALS = (
 )
 
 
-def scored(meter: Meter, rows: list[dict], skip: int) -> np.ndarray:
+def scored(scorer: Scorer, rows: list[dict], skip: int) -> np.ndarray:
     """Each row's score. A row with too few samples to skip uses its last ones."""
     drawn = ((row, row["samples"][: skip + SAMPLES][-SAMPLES:]) for row in rows)
-    return np.array([meter.answers(r["answer"], s, r["question"]).value for r, s in drawn])
+    return np.array([scorer.answers(r["answer"], s, r["question"]).value for r, s in drawn])
 
 
 def labels(rows: list[dict]) -> np.ndarray:
@@ -44,13 +44,13 @@ def labels(rows: list[dict]) -> np.ndarray:
     return np.array([row.get("label") == 1 for row in rows])
 
 
-def print_constants(meter: Meter, files: list[list[dict]], skip: int) -> None:
+def print_constants(scorer: Scorer, files: list[list[dict]], skip: int) -> None:
     """The mean AUROC with one constant changed, and with that change chosen on the other files."""
-    table = [[auroc(labels(rows), scored(meter, rows, skip)) for rows in files]]
+    table = [[auroc(labels(rows), scored(scorer, rows, skip)) for rows in files]]
     for module, name, values in RIVALS:
         for value in values:
             with mock.patch.object(module, name, value):
-                table.append([auroc(labels(rows), scored(meter, rows, skip)) for rows in files])
+                table.append([auroc(labels(rows), scored(scorer, rows, skip)) for rows in files])
             print(f"With {name} = {value}: {np.mean(table[-1]):.3f}")
     areas = np.array(table)
     chosen = (areas.sum(axis=1, keepdims=True) - areas).argmax(axis=0)
@@ -63,14 +63,14 @@ def main() -> None:
     parser.add_argument("--skip", type=int, default=0, help="use the samples after this many")
     parser.add_argument("--constants", action="store_true", help="check them on files left out")
     arguments = parser.parse_args()
-    meter, public, columns = Meter(), [], []
-    meter.warm_up()
+    scorer, public, columns = Scorer(), [], []
+    scorer.warm_up()
     print("| file | rows | AUROC | fine, flagged | wrong, flagged | mean CPU ms |")
     print("| --- " * 6 + "|")
     for path in sorted(arguments.folder.glob("*.jsonl")):
         rows = [json.loads(line) for line in path.read_text(encoding="utf-8").split("\n") if line]
         started = time.process_time()
-        wrong, values = labels(rows), scored(meter, rows, arguments.skip)
+        wrong, values = labels(rows), scored(scorer, rows, arguments.skip)
         took = 1000 * (time.process_time() - started) / len(rows)
         ranked = interval(auroc, [(wrong, values)]) if wrong.any() else ""
         fine, caught = (
@@ -85,7 +85,7 @@ def main() -> None:
         parser.error(f"{arguments.folder} holds no .jsonl file with labels")
     print(f"\nMean AUROC of {len(public)} files: {interval(auroc, columns)}")
     if arguments.constants:
-        print_constants(meter, public, arguments.skip)
+        print_constants(scorer, public, arguments.skip)
 
 
 if __name__ == "__main__":

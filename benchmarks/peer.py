@@ -21,7 +21,7 @@ import numpy as np
 from measuring import auroc, interval
 
 from semvol_guard.files.rows import read_rows
-from semvol_guard.scoring.scorer import Meter
+from semvol_guard.scoring.scorer import Scorer
 
 ANY_LENGTH, ABOUT_150 = range(10**6), range(125, 176)
 # The files, how many samples are used, and the answers' lengths in words.
@@ -48,19 +48,19 @@ print(json.dumps(results))
 
 
 def ours(rows, samples: int) -> list[tuple[float, float]]:
-    meter, results = Meter(), []
-    meter.warm_up()
+    scorer, results = Scorer(), []
+    scorer.warm_up()
     for row in rows:
-        forget(meter)
+        forget(scorer)
         started = time.process_time()
-        score = meter.answers(row.answer, row.samples[:samples], row.question)
+        score = scorer.answers(row.answer, row.samples[:samples], row.question)
         results.append((score.value, time.process_time() - started))
     return results
 
 
-def forget(meter: Meter) -> None:
+def forget(scorer: Scorer) -> None:
     """Empty the cache of vectors, and every cache of words."""
-    meter.embedder._cache.clear()
+    scorer.embedder._cache.clear()
     for name, module in list(sys.modules.items()):
         if name.startswith("semvol_guard.scoring"):
             for value in vars(module).values():

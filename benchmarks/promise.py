@@ -15,13 +15,13 @@ from pathlib import Path
 import numpy as np
 
 from semvol_guard.calibration.error_bound import promised_threshold
-from semvol_guard.calibration.replays import Flags, Replays, Span
+from semvol_guard.calibration.replays import Flags, Replays, Stretch
 from semvol_guard.calibration.thresholds import Scale, candidates
 from semvol_guard.evaluation.looks import Looks
 from semvol_guard.files.rows import read_rows
 from semvol_guard.judging.case import Rules
 from semvol_guard.scoring.answers.agreement import THRESHOLD
-from semvol_guard.scoring.scorer import Meter
+from semvol_guard.scoring.scorer import Scorer
 
 # Each file with a rate that its surest answers cannot keep, or barely, and one that they can.
 CASES = {
@@ -40,7 +40,7 @@ def most_passable(replays: Replays, wrong: Flags, rate: float) -> float:
 
 
 def simulate(
-    spans: Sequence[list[Span]], wrong: Flags, rate: float, rows: int, runs: int
+    spans: Sequence[list[Stretch]], wrong: Flags, rate: float, rows: int, runs: int
 ) -> tuple[float, float, float]:
     """The shares of runs that made the promise and that broke it, and what passed when made."""
     random, everything = np.random.default_rng(0), Replays.of(spans)
@@ -63,12 +63,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description="Simulate calibrate --max-error.")
     parser.add_argument("data", type=Path)
     parser.add_argument("--runs", type=int, default=1000)
-    arguments, meter = parser.parse_args(), Meter()
+    arguments, scorer = parser.parse_args(), Scorer()
     print("| traffic | wrong | `--max-error` | rows | made | broken | passes | could pass |")
     print("| --- " * 8 + "|")
     for name, rates in CASES.items():
         rows = list(read_rows(arguments.data / "answers" / f"{name}.jsonl"))
-        spans = [look.spans for look in Looks(Rules(meter), False, traced=True).each(rows)]
+        spans = [look.spans for look in Looks(Rules(scorer), False, traced=True).each(rows)]
         wrong = np.array([row.label for row in rows], dtype=bool)
         for rate in rates:
             possible = most_passable(Replays.of(spans), wrong, rate)

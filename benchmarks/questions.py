@@ -75,7 +75,7 @@ def compare_scorers(rows: Sequence[Row], labels: Labels, embedder: Embedder) -> 
     print(f"\nAUROC gained by the answers: {gain}")
 
 
-def cross_validate(evidence: Sequence[readings.Evidence], labels: Labels, name: str) -> None:
+def cross_validate(evidence: Sequence[readings.Signals], labels: Labels, name: str) -> None:
     """Choose the weights and the threshold on four fifths, and judge them on the rest."""
     grid = list(product(SCATTER_WEIGHTS, ANSWER_WEIGHTS, ONE_ANSWER_FACTORS))
     values = {point: np.array([item.value(*point) for item in evidence]) for point in grid}

@@ -12,7 +12,7 @@ from semvol_guard.engine.engine import Engine
 from semvol_guard.providers.prices import load_table
 from semvol_guard.providers.tokens import load_tables
 from semvol_guard.routing.options import GuardOptions
-from semvol_guard.scoring.scorer import Meter
+from semvol_guard.scoring.scorer import Scorer
 
 T = TypeVar("T")
 
@@ -55,6 +55,6 @@ def warm_up(embedder: object = None) -> None:
     Args:
         embedder: What the guards were given as `embedder`, if not the default.
     """
-    Meter("default", embedder).warm_up()
+    Scorer("default", embedder).warm_up()
     load_tables().join()
     load_table()

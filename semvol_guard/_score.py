@@ -16,7 +16,7 @@ from semvol_guard.scoring.answers.agreement import THRESHOLD
 from semvol_guard.scoring.fields import checked_fields
 from semvol_guard.scoring.limits import checked_text, checked_texts, checked_threshold
 from semvol_guard.scoring.result import Score
-from semvol_guard.scoring.scorer import Meter, Scorer
+from semvol_guard.scoring.scorer import ScoreFunction, Scorer
 
 logger = logging.getLogger("semvol_guard")
 
@@ -25,7 +25,7 @@ def score(
     answer: str,
     samples: Sequence[str],
     question: str | None = None,
-    scorer: str | Scorer = "default",
+    scorer: str | ScoreFunction = "default",
     *,
     embedder: object = None,
     threshold: float | None = None,
@@ -55,15 +55,15 @@ def score(
         ConfigurationError: The scorer, embedder or threshold cannot be used.
         ScoringError: The embedder, the scorer or the call to the reviewer failed.
     """
-    meter, named = Meter(scorer, embedder), checked_fields(fields)
+    built, named = Scorer(scorer, embedder), checked_fields(fields)
     case = _case(answer, context, question, named)
     given = [Sample(text) for text in checked_texts(samples, "samples")]
     reviews = reviewer is not None and reviewer is not False
     if reviews:
-        meter.require_reviews()
+        built.require_reviews()
     count = len(given)
     rules = Rules(
-        meter, "samples", threshold, min_samples=count, max_samples=count, reviews=reviews
+        built, "samples", threshold, min_samples=count, max_samples=count, reviews=reviews
     )
     found = (
         StoredEvidence(given, make=_asking(reviewer) if reviews else None).judged(rules, case).score
@@ -103,7 +103,7 @@ def score_sources(
     if not any(turn.whole.strip() or turn.images for turn in as_turns(context, None)):
         raise InputError("context is empty. Give the passages or messages that the model saw.")
     limit = THRESHOLD if threshold is None else checked_threshold(threshold)
-    rules = Rules(Meter(), "sources", source_threshold=limit, guidance=guidance)
+    rules = Rules(Scorer(), "sources", source_threshold=limit, guidance=guidance)
     judgement = StoredEvidence((), make=_asking(reviewer)).judged(rules, case)
     if not judgement.hearings:
         raise InputError("answer is empty, so there is nothing to check.")
@@ -120,7 +120,7 @@ def score_sources(
 def score_query(
     query: str,
     rewrites: Sequence[str],
-    scorer: str | Scorer = "default",
+    scorer: str | ScoreFunction = "default",
     *,
     answers: Sequence[str] | None = None,
     embedder: object = None,
@@ -135,7 +135,7 @@ def score_query(
 
     The other arguments and the errors are those of `score`.
     """
-    return Meter(scorer, embedder).readings(query, rewrites, answers, threshold)
+    return Scorer(scorer, embedder).readings(query, rewrites, answers, threshold)
 
 
 def _case(

@@ -18,7 +18,7 @@ from semvol_guard.calibration.curves import Curve, Isotonic, Platt
 
 if TYPE_CHECKING:
     from semvol_guard.scoring.result import Score
-    from semvol_guard.scoring.scorer import Meter
+    from semvol_guard.scoring.scorer import Scorer
 
 logger = logging.getLogger("semvol_guard")
 
@@ -27,7 +27,7 @@ _LATER_FIELDS = ("reviewed", "sources")
 
 
 @dataclass(frozen=True)
-class Part:
+class CheckCalibration:
     """The calibration of one check: of answers by samples, of sources, or of questions.
 
     Attributes:
@@ -62,28 +62,28 @@ class Calibration:
     embedder: str
     min_samples: int
     max_samples: int
-    answers: Part | None = None
-    questions: Part | None = None
+    answers: CheckCalibration | None = None
+    questions: CheckCalibration | None = None
     reviewed: bool = False
-    sources: Part | None = None
+    sources: CheckCalibration | None = None
 
-    def is_outdated(self, meter: Meter) -> bool:
+    def is_outdated(self, scorer: Scorer) -> bool:
         """Whether an earlier version of this scorer made it."""
-        return meter.name == self.scorer and self.scorer_version < meter.version
+        return scorer.name == self.scorer and self.scorer_version < scorer.version
 
-    def check(self, meter: Meter, min_samples: int, max_samples: int) -> None:
+    def check(self, scorer: Scorer, min_samples: int, max_samples: int) -> None:
         """Raise a ConfigurationError that names each setting that differs from the recorded one.
 
         An earlier version of the scorer is only warned of.
         """
-        settings: dict[str, object] = {"scorer": meter.name, "embedder": meter.embedder.name}
-        if meter.name == self.scorer and not self.is_outdated(meter):
-            settings["scorer_version"] = meter.version
+        settings: dict[str, object] = {"scorer": scorer.name, "embedder": scorer.embedder.name}
+        if scorer.name == self.scorer and not self.is_outdated(scorer):
+            settings["scorer_version"] = scorer.version
         # A scorer that stops early uses both counts, for answers only. Any other always draws
         # max_samples, of rewrites too.
-        if self.answers is not None and meter.adaptive:
+        if self.answers is not None and scorer.adaptive:
             settings["min_samples"] = min_samples
-        if self.answers is not None or not meter.adaptive:
+        if self.answers is not None or not scorer.adaptive:
             settings["max_samples"] = max_samples
         differences = [
             f"{name}={getattr(self, name)!r} (here it is {value!r})"
@@ -95,7 +95,7 @@ class Calibration:
                 f"The calibration was made for {' and '.join(differences)}. Use the same "
                 "settings, or run `semvol-guard calibrate` again with the new ones."
             )
-        if self.is_outdated(meter):
+        if self.is_outdated(scorer):
             logger.warning(
                 "The calibration is from an earlier version of the scorer, so it runs with the "
                 "review off, as it was made. Run `semvol-guard calibrate` again: until then, a "
@@ -133,19 +133,19 @@ class Calibration:
         )
 
 
-def uses_review(reviewer: object, meter: Meter, calibration: Calibration | None) -> bool:
+def uses_review(reviewer: object, scorer: Scorer, calibration: Calibration | None) -> bool:
     """Whether answers are reviewed. A calibration's thresholds hold only as it was made."""
     asked_for = reviewer is not None and reviewer is not False
     if asked_for:
-        meter.require_reviews()
-    if calibration is None or not (calibration.answers or calibration.is_outdated(meter)):
-        return meter.takes_review and reviewer is not False
+        scorer.require_reviews()
+    if calibration is None or not (calibration.answers or calibration.is_outdated(scorer)):
+        return scorer.takes_review and reviewer is not False
     if calibration.reviewed and reviewer is False:
         raise ConfigurationError(
             "The calibration was made from reviewed rows, and reviewer=False (--no-review) turns "
             "the review off. Drop that option, or calibrate with it too."
         )
-    if asked_for and not calibration.reviewed and not calibration.is_outdated(meter):
+    if asked_for and not calibration.reviewed and not calibration.is_outdated(scorer):
         logger.warning(
             "The calibration was made with no review, so the reviewer is not used. Run "
             "`semvol-guard calibrate` again with --reviewer."
@@ -153,7 +153,7 @@ def uses_review(reviewer: object, meter: Meter, calibration: Calibration | None)
     return calibration.reviewed
 
 
-def _dump_part(part: Part | None) -> dict[str, Any] | None:
+def _dump_part(part: CheckCalibration | None) -> dict[str, Any] | None:
     if part is None:
         return None
     curve: dict[str, Any] | None = None
@@ -218,13 +218,13 @@ def _parse(data: Any) -> Calibration:
     return calibration
 
 
-def _parse_part(data: Mapping[str, Any], name: str) -> Part | None:
+def _parse_part(data: Mapping[str, Any], name: str) -> CheckCalibration | None:
     part = _take(data, name, "an object or null")
     if part is None:
         return None
     part = {"report": None, **part}
     curve = _take(part, f"{name}.probability", "an object or null")
-    return Part(
+    return CheckCalibration(
         threshold=float(_take(part, f"{name}.threshold", "a number")),
         curve=None if curve is None else _parse_curve(curve, f"{name}.probability"),
         report=_take(part, f"{name}.report", "an object or null") or {},

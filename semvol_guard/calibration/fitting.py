@@ -12,7 +12,7 @@ import numpy as np
 from semvol_guard._errors import ConfigurationError, InputError
 from semvol_guard.calibration import doubts
 from semvol_guard.calibration.error_bound import CONFIDENCE
-from semvol_guard.calibration.file import Part
+from semvol_guard.calibration.file import CheckCalibration
 from semvol_guard.calibration.probabilities import fit_probability
 from semvol_guard.calibration.promise import FEWEST_ROWS, promised
 from semvol_guard.calibration.scored import Scored, meanings
@@ -58,7 +58,7 @@ class Goal:
                 )
 
 
-def fit_part(scored: Scored, goal: Goal) -> Part:
+def fit_part(scored: Scored, goal: Goal) -> CheckCalibration:
     """Choose a threshold and fit a probability, or raise an InputError if the rows cannot."""
     return described(scored, *chosen_threshold(scored, goal))
 
@@ -86,7 +86,7 @@ def chosen_threshold(scored: Scored, goal: Goal) -> tuple[float, dict[str, Any]]
     return threshold, rule
 
 
-def described(scored: Scored, threshold: float, rule: dict[str, Any]) -> Part:
+def described(scored: Scored, threshold: float, rule: dict[str, Any]) -> CheckCalibration:
     """The part with this threshold: how it does on the rows, and their probability."""
     labelled = scored.labelled
     report = rule | _usage(scored, threshold) | {"labelled": len(labelled.rows)}
@@ -95,7 +95,7 @@ def described(scored: Scored, threshold: float, rule: dict[str, Any]) -> Part:
     if lack := _lack_of_labels(labelled):
         if labelled.rows and rule["rule"] != "default":
             logger.warning("No probability was fitted. %s", lack)
-        return Part(threshold, None, report)
+        return CheckCalibration(threshold, None, report)
     values, wrong = labelled.replays.at(threshold).value, labelled.wrong
     fit = fit_probability(values, wrong)
     if values[wrong].mean() < values[~wrong].mean():
@@ -105,7 +105,7 @@ def described(scored: Scored, threshold: float, rule: dict[str, Any]) -> Part:
             meanings(scored.kind)[1],
         )
     report |= {"calibration_error": fit.calibration_error, "brier": fit.brier}
-    return Part(threshold, fit.curve, report)
+    return CheckCalibration(threshold, fit.curve, report)
 
 
 def _best(labelled: Scored, target: Literal["f1", "accuracy"]) -> float:

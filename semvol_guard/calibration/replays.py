@@ -24,7 +24,7 @@ _DISTANCES = [2.0**power for power in range(-12, 21)]
 _OFFSETS = sorted([0.0, *_DISTANCES, *(-distance for distance in _DISTANCES)])
 
 
-class Span(NamedTuple):
+class Stretch(NamedTuple):
     """A row's outcome for thresholds from `start` up to, but not including, `end`."""
 
     start: float
@@ -34,16 +34,16 @@ class Span(NamedTuple):
     short: bool  # the guard would have drawn more samples than the row has
 
 
-def fixed_span(value: float, used: int = 0, short: bool = False) -> list[Span]:
+def fixed_span(value: float, used: int = 0, short: bool = False) -> list[Stretch]:
     """The outcome of a row whose score does not depend on the threshold."""
-    return [Span(-math.inf, math.inf, value, used, short)]
+    return [Stretch(-math.inf, math.inf, value, used, short)]
 
 
 def trace(
     value: float,
     wanted: Callable[[float], int],
     outcome: Callable[[float], tuple[float, int, bool]],
-) -> list[Span]:
+) -> list[Stretch]:
     """A row's spans over all thresholds.
 
     Args:
@@ -54,7 +54,7 @@ def trace(
     probes = [(value + offset, wanted(value + offset)) for offset in _OFFSETS]
     starts = [at for pair in pairwise(probes) for at, _ in _changes(wanted, *pair)]
     edges = pairwise([-math.inf, *starts, math.inf])
-    return [Span(start, end, *outcome(max(start, probes[0][0]))) for start, end in edges]
+    return [Stretch(start, end, *outcome(max(start, probes[0][0]))) for start, end in edges]
 
 
 def _changes(
@@ -82,7 +82,7 @@ class Replays:
     short: Flags
 
     @classmethod
-    def of(cls, rows: Sequence[Sequence[Span]]) -> Replays:
+    def of(cls, rows: Sequence[Sequence[Stretch]]) -> Replays:
         row = np.repeat(np.arange(len(rows)), [len(spans) for spans in rows])
         table = np.array([span for spans in rows for span in spans], dtype=float).reshape(-1, 5)
         start, end, value, used, short = table.T

@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from semvol_guard.calibration.replays import Counts, Flags, Replays, Span
+from semvol_guard.calibration.replays import Counts, Flags, Replays, Stretch
 from semvol_guard.calibration.thresholds import Scale
 
 Kind = Literal["answers", "sources", "questions"]
@@ -18,7 +18,7 @@ Kind = Literal["answers", "sources", "questions"]
 class ScoredRow(NamedTuple):
     """Rows that repeat one request have the same `case`."""
 
-    spans: Sequence[Span]
+    spans: Sequence[Stretch]
     label: int | None
     case: int
 

@@ -12,7 +12,7 @@ from semvol_guard.cli.console import counted, emit, tell
 from semvol_guard.scoring.sample_counts import DEFAULT_MAX_SAMPLES, DEFAULT_MIN_SAMPLES
 
 if TYPE_CHECKING:
-    from semvol_guard.calibration.file import Part
+    from semvol_guard.calibration.file import CheckCalibration
 
 _RULES = {
     "f1": "the best F1",
@@ -91,7 +91,7 @@ def command(
         tell("No row has a usable review, so that guard makes none. --reviewer MODEL adds them.")
 
 
-def _summary(part: Part, title: str, fault: str, texts: str = "") -> Iterator[str]:
+def _summary(part: CheckCalibration, title: str, fault: str, texts: str = "") -> Iterator[str]:
     report = part.report
     rule = _RULES[report["rule"]].format(**report)
     rule += ", over both checks together" * report.get("shared", False)

@@ -36,17 +36,17 @@ def command(
     from semvol_guard.calibration.file import Calibration
     from semvol_guard.evaluation.row_scoring import RowScorer
     from semvol_guard.files.rows import read_rows
-    from semvol_guard.scoring.scorer import Meter
+    from semvol_guard.scoring.scorer import Scorer
 
-    meter = Meter(scorer, embedder)
+    built = Scorer(scorer, embedder)
     calibrated = None if calibration is None else Calibration.load(calibration)
     score_row = RowScorer(
-        meter, samples, adaptive, calibrated, options.chosen_reviewer(reviewer, no_review), against
+        built, samples, adaptive, calibrated, options.chosen_reviewer(reviewer, no_review), against
     )
     if (
         calibrated
         and (calibrated.answers or calibrated.questions)
-        and meter.adaptive
+        and built.adaptive
         and not adaptive
     ):
         tell("A calibration is for the samples that the guard draws. --adaptive uses just those.")

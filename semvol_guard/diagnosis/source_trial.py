@@ -9,7 +9,7 @@ from semvol_guard.engine.caller import Caller
 from semvol_guard.judging.case import Case, Rules
 from semvol_guard.judging.material import Material
 from semvol_guard.judging.stored_evidence import StoredEvidence
-from semvol_guard.scoring.scorer import Meter
+from semvol_guard.scoring.scorer import Scorer
 
 _FIX = 'Pass a more capable model as reviewer=, or else against="samples".'
 _UNCHECKED = "so samples will decide, and they miss an error that the model repeats."
@@ -20,11 +20,11 @@ NO_CHECKER = Finding(
 )
 
 
-def try_checker(caller: Caller, meter: Meter) -> Finding:
+def try_checker(caller: Caller, scorer: Scorer) -> Finding:
     """At worst a warning, as a guard falls back on samples."""
     if not caller.checks_sources:
         return NO_CHECKER
-    endings = [(case, _ending(case, caller, meter)) for case in SOURCE_CASES]
+    endings = [(case, _ending(case, caller, scorer)) for case in SOURCE_CASES]
     right = sum(ending == case.ending for case, ending in endings)
     seen = [f"It judged {right} of {len(endings)} source checks rightly."]
     if right == len(endings):
@@ -39,9 +39,9 @@ def try_checker(caller: Caller, meter: Meter) -> Finding:
     return Finding("sources", "warning", " ".join([*seen, _FIX]))
 
 
-def _ending(case: SourceCase, caller: Caller, meter: Meter) -> Ending | None:
+def _ending(case: SourceCase, caller: Caller, scorer: Scorer) -> Ending | None:
     judged = Case(case.answer, material=Material(as_turns(case.context, None)))
-    found = StoredEvidence((), make=caller.consult).judged(Rules(meter), judged)
+    found = StoredEvidence((), make=caller.consult).judged(Rules(scorer), judged)
     if found.by_sources is None:
         return None
     if found.score is None:  # it has no samples to go on to

@@ -26,7 +26,7 @@ from semvol_guard.judging.stored_evidence import StoredEvidence
 from semvol_guard.providers.tokens import count_tokens
 from semvol_guard.routing.prompts import reading_prompt
 from semvol_guard.scoring.sample_counts import DEFAULT_MIN_SAMPLES
-from semvol_guard.scoring.scorer import Meter
+from semvol_guard.scoring.scorer import Scorer
 
 # The rewrites of two questions, and a request with its samples and review.
 _OTHER_CALLS = 2 * READINGS + DEFAULT_MIN_SAMPLES + 2
@@ -49,7 +49,7 @@ def check_setup(
     Raises:
         ConfigurationError: One of the arguments is no model.
     """
-    caller, meter = Caller(model), Meter()
+    caller, scorer = Caller(model), Scorer()
     reviews = caller if reviewer in (None, False) else Caller(reviewer, option="reviewer")
     rewrites = caller if rewriter is None else Caller(rewriter, option="rewriter")
     samplers = _samplers(model if sampler is None else sampler)
@@ -59,22 +59,22 @@ def check_setup(
     calls = sampling.CALLS * len(samplers) + _OTHER_CALLS
     calls += len((*cases.REVIEW_CASES, *SOURCE_CASES)) * (reviewer is not False)
     sys.stderr.write(f"Trying the model in about {calls} calls, which its provider may bill.\n")
-    meter.warm_up()
+    scorer.warm_up()
     samples = sampling.try_samplers(samplers)
     if samples.status == "failure":  # the other trials would spend calls on a guard that is blind
         return SetupReport((samples,))
     reviewing = (_NO_REVIEW, NO_CHECKER)
     if reviewer is not False:
         reviewing = (
-            tried("reviewer", partial(_reviewer, reviews, meter)),
-            tried("sources", partial(try_checker, reviews, meter), "warning"),
+            tried("reviewer", partial(_reviewer, reviews, scorer)),
+            tried("sources", partial(try_checker, reviews, scorer), "warning"),
         )
     return SetupReport(
         (
             samples,
             _n([each for _, each in samplers]),
             *reviewing,
-            tried("rewriter", partial(_rewriter, rewrites, meter)),
+            tried("rewriter", partial(_rewriter, rewrites, scorer)),
             tried("cost", partial(_cost, model, reviewer, sampler)),
         )
     )
@@ -95,12 +95,12 @@ def _n(samplers: Sequence[Caller]) -> Finding:
     return Finding("n", "ok", "It is not available, so each sample is a call of its own.")
 
 
-def _reviewer(caller: Caller, meter: Meter) -> Finding:
+def _reviewer(caller: Caller, scorer: Scorer) -> Finding:
     right = unusable = passed_guesses = 0
     for question, (answer, *samples), guessed in cases.REVIEW_CASES:
         case = Case(answer, question, Material(as_turns(None, question)))
         evidence = StoredEvidence([Sample(text) for text in samples], make=caller.consult)
-        found = evidence.judged(Rules(meter, "samples"), case).score
+        found = evidence.judged(Rules(scorer, "samples"), case).score
         score = found if found and found.reviewed else None
         unusable += score is None
         right += score is not None and score.uncertain == guessed
@@ -116,9 +116,9 @@ def _reviewer(caller: Caller, meter: Meter) -> Finding:
     return Finding("reviewer", "ok", seen)
 
 
-def _rewriter(caller: Caller, meter: Meter) -> Finding:
+def _rewriter(caller: Caller, scorer: Scorer) -> Finding:
     clear, ambiguous = (
-        replay_question(meter, q, [r.text for r in caller.sample(reading_prompt(q), READINGS)], ())
+        replay_question(scorer, q, [r.text for r in caller.sample(reading_prompt(q), READINGS)], ())
         for q in (cases.CLEAR_QUESTION, cases.AMBIGUOUS_QUESTION)
     )
     if clear is None or ambiguous is None:

@@ -7,7 +7,7 @@ from functools import partial
 
 from semvol_guard.evaluation.methods import drawn, own_score, paper_score
 from semvol_guard.files.rows import Row
-from semvol_guard.scoring.scorer import Meter
+from semvol_guard.scoring.scorer import Scorer
 
 EMBEDDERS = ("sentence-transformers/all-MiniLM-L12-v2", "sentence-transformers/all-mpnet-base-v2")
 _COUNTS = (2, 3, 5, 10, 20)
@@ -17,30 +17,32 @@ Variants = dict[tuple[str, str, int | str], Callable[[Row], float]]
 """Ways to score a row, by the scorer, the setting that is changed and its value."""
 
 
-def by_samples(meter: Meter, rows: Sequence[Row]) -> Variants:
+def by_samples(scorer: Scorer, rows: Sequence[Row]) -> Variants:
     """Both scorers on the first n samples."""
     return {
-        (name, "n", n): partial(score, meter, n=n)
+        (name, "n", n): partial(score, scorer, n=n)
         for n in _up_to_all(_COUNTS, rows)
-        for name, score in _scorers(meter).items()
+        for name, score in _scorers(scorer).items()
     }
 
 
-def by_dimensions(meter: Meter, rows: Sequence[Row]) -> Variants:
+def by_dimensions(scorer: Scorer, rows: Sequence[Row]) -> Variants:
     """The paper's scorer with d principal axes. More than there are samples change nothing."""
-    return {("paper", "d", d): partial(paper_score, meter, dims=d) for d in _up_to_all(_DIMS, rows)}
-
-
-def by_embedder(meter: Meter) -> Variants:
-    """Both scorers with this meter's embedder."""
     return {
-        (name, "embedder", meter.embedder.name): partial(score, meter)
-        for name, score in _scorers(meter).items()
+        ("paper", "d", d): partial(paper_score, scorer, dims=d) for d in _up_to_all(_DIMS, rows)
     }
 
 
-def _scorers(meter: Meter) -> dict[str, Callable[..., float]]:
-    return {meter.name: own_score, "paper": paper_score}
+def by_embedder(scorer: Scorer) -> Variants:
+    """The default and the paper's scorer, with this scorer's embedder."""
+    return {
+        (name, "embedder", scorer.embedder.name): partial(score, scorer)
+        for name, score in _scorers(scorer).items()
+    }
+
+
+def _scorers(scorer: Scorer) -> dict[str, Callable[..., float]]:
+    return {scorer.name: own_score, "paper": paper_score}
 
 
 def _up_to_all(values: Sequence[int], rows: Sequence[Row]) -> list[int]:

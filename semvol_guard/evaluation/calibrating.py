@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import Literal
 
 from semvol_guard._errors import InputError
-from semvol_guard.calibration.file import Calibration, Part
+from semvol_guard.calibration.file import Calibration, CheckCalibration
 from semvol_guard.calibration.fitting import Goal, chosen_threshold, described, fit_part
 from semvol_guard.calibration.scored import Kind, Scored
 from semvol_guard.evaluation.guard_rules import guard_rules
@@ -16,20 +16,20 @@ from semvol_guard.evaluation.looks import Looks
 from semvol_guard.evaluation.row_scoring import on_scale
 from semvol_guard.evaluation.tally import Tally
 from semvol_guard.files.labels import Labels, Paths
-from semvol_guard.files.rows import Source, read_rows
+from semvol_guard.files.rows import RowSource, read_rows
 from semvol_guard.judging.case import Against
 from semvol_guard.scoring.sample_counts import DEFAULT_MAX_SAMPLES, DEFAULT_MIN_SAMPLES
-from semvol_guard.scoring.scorer import Meter, Scorer
+from semvol_guard.scoring.scorer import ScoreFunction, Scorer
 
 logger = logging.getLogger(__name__)
 
 
 def calibrate(
-    *sources: Source,
+    *sources: RowSource,
     target: Literal["f1", "accuracy", "median"] | None = None,
     flag_rate: float | None = None,
     max_error: float | None = None,
-    scorer: str | Scorer = "default",
+    scorer: str | ScoreFunction = "default",
     embedder: object = None,
     min_samples: int = DEFAULT_MIN_SAMPLES,
     max_samples: int = DEFAULT_MAX_SAMPLES,
@@ -57,15 +57,15 @@ def calibrate(
             reviews are there, or they cannot support `max_error`.
         ConfigurationError: An option is impossible.
     """
-    goal, meter = Goal(target, flag_rate, max_error), Meter(scorer, embedder)
-    rules = guard_rules(meter, against, reviewer, counts=(min_samples, max_samples))
+    goal, built = Goal(target, flag_rate, max_error), Scorer(scorer, embedder)
+    rules = guard_rules(built, against, reviewer, counts=(min_samples, max_samples))
     if not sources:
         raise InputError("Give calibrate a recording's path, or its rows.")
     given, tally = Labels(labels or ()), Tally(rules)
     looks = Looks(rules, reviewer, traced=True)
     read = (row for source in sources for row in read_rows(source, columns))
     rows = given.join(read, fair=max_error is not None)
-    for look in looks.each(on_scale(meter, row, max_samples) for row in rows):
+    for look in looks.each(on_scale(built, row, max_samples) for row in rows):
         tally.add(look)
     given.warn_of_strays()
     tally.warn_of_unscored()
@@ -90,12 +90,12 @@ def calibrate(
         parts["sources"] = (
             described(scored, rules.source_threshold, default)
             if scored
-            else Part(rules.source_threshold, None, default)
+            else CheckCalibration(rules.source_threshold, None, default)
         )
     return Calibration(
-        scorer=meter.name,
-        scorer_version=meter.version,
-        embedder=meter.embedder.name,
+        scorer=built.name,
+        scorer_version=built.version,
+        embedder=built.embedder.name,
         min_samples=min_samples,
         max_samples=max_samples,
         answers=parts.get("answers"),
@@ -105,13 +105,15 @@ def calibrate(
     )
 
 
-def _fit(checks: Mapping[Kind, Scored], goal: Goal, both: Scored | None) -> dict[Kind, Part]:
+def _fit(
+    checks: Mapping[Kind, Scored], goal: Goal, both: Scored | None
+) -> dict[Kind, CheckCalibration]:
     """A part for each check. Too few rows for one do not stop the others.
 
     A promise is about all the answers that pass, so `both` checks then share one threshold.
     """
     answers = {kind: each for kind, each in checks.items() if kind != "questions"}
-    parts: dict[Kind, Part] = {}
+    parts: dict[Kind, CheckCalibration] = {}
     if both:
         threshold, rule = chosen_threshold(both, goal)
         rule["shared"] = len(answers) > 1

@@ -19,22 +19,22 @@ from semvol_guard.evaluation.gaussian import QuantilePlot, gaussian_r2, quantile
 from semvol_guard.evaluation.guard_rules import scale_of
 from semvol_guard.evaluation.labelled import Labelled
 from semvol_guard.evaluation.looks import Look, Looks
-from semvol_guard.evaluation.measuring import Findings, measured
+from semvol_guard.evaluation.measuring import Measured, measured
 from semvol_guard.evaluation.methods import Method
 from semvol_guard.evaluation.results import Ablation, GaussianCheck, ReviewCounts
 from semvol_guard.files.rows import Row, blaming
 from semvol_guard.recording.asking import Asker
 from semvol_guard.recording.memo import Memo
-from semvol_guard.scoring.scorer import Meter
+from semvol_guard.scoring.scorer import Scorer
 
 K = TypeVar("K")
 
 
 @dataclass(frozen=True)
-class Comparison:
-    """How to compare. `others` are meters with the embedders to try, or why each cannot be."""
+class Contest:
+    """How to compare. `others` are scorers with the embedders to try, or why each cannot be."""
 
-    meter: Meter
+    scorer: Scorer
     target: Literal["f1", "accuracy"]
     looks: Looks
     nli: bool
@@ -42,23 +42,23 @@ class Comparison:
     keeps_replies: bool
     ablate: bool
     plots: bool
-    others: Mapping[str, Meter | str]
+    others: Mapping[str, Scorer | str]
     tell: OnProgress | None
 
-    def run(self, data: Labelled) -> Findings:
+    def run(self, data: Labelled) -> Measured:
         """Compare the methods on one set of rows."""
-        rows, labels, meter = data.rows, data.labels, self.meter
+        rows, labels, scorer = data.rows, data.labels, self.scorer
         variants, looks = self._variants(rows), data.looks
         most = self.looks.rules.max_samples
         look_at = {id(look.row): look for look in looks}
         outcomes = Counter(look.review for look in looks)
         reviewed = "off" not in outcomes and self.looks.were_reviewed(set(outcomes))
         measures: dict[Any, Callable[[Row], Any]] = {
-            "guard": lambda row: methods.guard_outcomes(meter, look_at[id(row)], most),
-            "all": methods.with_all(partial(methods.own_score, meter)),
-            "paper": methods.with_all(partial(methods.paper_score, meter)),
+            "guard": lambda row: methods.guard_outcomes(scorer, look_at[id(row)], most),
+            "all": methods.with_all(partial(methods.own_score, scorer)),
+            "paper": methods.with_all(partial(methods.paper_score, scorer)),
             "lexical": methods.with_all(methods.lexical),
-            "gaussian": lambda row: quantile_plot(meter.embedder.embed(methods.drawn(row))),
+            "gaussian": lambda row: quantile_plot(scorer.embedder.embed(methods.drawn(row))),
         }
         what = f"Scoring {len(rows):,} {rows[0].kind} of {data.source}."
         columns = self._columns(rows, measures | variants, what)
@@ -82,12 +82,14 @@ class Comparison:
             ),
         )
         by_samples = [each for each in varied if each.setting == "n"]
-        return Findings(section, data, [look.by_samples for look in looks], by_samples, plots)
+        return Measured(section, data, [look.by_samples for look in looks], by_samples, plots)
 
     def _variants(self, rows: Sequence[Row]) -> ablation.Variants:
-        variants = ablation.by_samples(self.meter, rows) if self.ablate or self.plots else {}
+        variants = ablation.by_samples(self.scorer, rows) if self.ablate or self.plots else {}
         if self.ablate:
-            variants |= ablation.by_dimensions(self.meter, rows) | ablation.by_embedder(self.meter)
+            variants |= ablation.by_dimensions(self.scorer, rows) | ablation.by_embedder(
+                self.scorer
+            )
         return variants
 
     def _columns(
@@ -104,19 +106,19 @@ class Comparison:
     def _own(
         self, rows: Sequence[Row], columns: Mapping[Any, list[Any]], reviewed: Sequence[Look]
     ) -> Iterator[Method]:
-        meter = self.meter
+        scorer = self.scorer
         guard = local = Replays.of(columns["guard"])
         if reviewed:
             both = zip(reviewed, columns["guard"], strict=True)
             guard = Replays.of([look.spans or own for look, own in both])
-        scale = scale_of(rows[0].kind, meter)
+        scale = scale_of(rows[0].kind, scorer)
         if (preset := scale.default) is not None:
-            yield Method(f"{meter.name}, as shipped", guard, preset)
-        if meter.adaptive:
-            yield Method(f"{meter.name}, calibrated", guard, scale=scale)
+            yield Method(f"{scorer.name}, as shipped", guard, preset)
+        if scorer.adaptive:
+            yield Method(f"{scorer.name}, calibrated", guard, scale=scale)
             if reviewed:
-                yield Method(f"{meter.name}, no review", local, preset)
-            yield Method(f"{meter.name}, all samples", Replays.of(columns["all"]))
+                yield Method(f"{scorer.name}, no review", local, preset)
+            yield Method(f"{scorer.name}, all samples", Replays.of(columns["all"]))
         yield Method("paper", Replays.of(columns["paper"]))
         yield Method("lexical similarity", Replays.of(columns["lexical"]))
 
@@ -137,11 +139,11 @@ class Comparison:
         yield from methods.trivial(rows)
 
     def _other_embedders(self, data: Labelled, not_run: dict[str, str]) -> Iterator[Ablation]:
-        for name, meter in self.others.items():
+        for name, scorer in self.others.items():
             try:
-                if isinstance(meter, str):
-                    raise methods.NotRun(meter)
-                columns = self._columns(data.rows, ablation.by_embedder(meter), f"With {name}.")
+                if isinstance(scorer, str):
+                    raise methods.NotRun(scorer)
+                columns = self._columns(data.rows, ablation.by_embedder(scorer), f"With {name}.")
             except SemvolError as error:
                 not_run[name] = str(error)
             else:

@@ -14,7 +14,7 @@ from semvol_guard.calibration.file import Calibration
 from semvol_guard.calibration.scored import Kind
 from semvol_guard.core.progress import OnProgress, tracked
 from semvol_guard.evaluation import ablation, judging
-from semvol_guard.evaluation.comparing import Comparison
+from semvol_guard.evaluation.comparing import Contest
 from semvol_guard.evaluation.gate import Limits
 from semvol_guard.evaluation.guard_rules import guard_rules
 from semvol_guard.evaluation.labelled import File, Labelled, read_file, too_few
@@ -23,20 +23,20 @@ from semvol_guard.evaluation.results import Evaluation
 from semvol_guard.evaluation.row_scoring import on_scale
 from semvol_guard.evaluation.source_section import compare_sources
 from semvol_guard.files.labels import Labels, Paths
-from semvol_guard.files.rows import Source
+from semvol_guard.files.rows import RowSource
 from semvol_guard.files.unpacking import suffix_of
 from semvol_guard.judging.case import Against
 from semvol_guard.recording.asking import Asker
 from semvol_guard.scoring.sample_counts import DEFAULT_MAX_SAMPLES, DEFAULT_MIN_SAMPLES
-from semvol_guard.scoring.scorer import SCORER_NAMES, Meter, Scorer
+from semvol_guard.scoring.scorer import SCORER_NAMES, ScoreFunction, Scorer
 
 _log = logging.getLogger(__name__)
 _DATA = (".jsonl", ".json", ".csv", ".tsv", ".xlsx", ".parquet", ".yaml", ".yml")
 
 
 def evaluate(
-    *sources: Source,
-    scorer: str | Scorer = "default",
+    *sources: RowSource,
+    scorer: str | ScoreFunction = "default",
     embedder: object = None,
     min_samples: int = DEFAULT_MIN_SAMPLES,
     max_samples: int = DEFAULT_MAX_SAMPLES,
@@ -89,11 +89,11 @@ def evaluate(
         calibration = Calibration.load(calibration)
     if calibration and scorer == "default" and calibration.scorer in SCORER_NAMES:
         scorer = calibration.scorer
-    meter = Meter(scorer, embedder)
-    rules = guard_rules(meter, against, reviewer, calibration, (min_samples, max_samples))
-    if gated and rules.threshold is None and meter.threshold is None and against != "sources":
+    built = Scorer(scorer, embedder)
+    rules = guard_rules(built, against, reviewer, calibration, (min_samples, max_samples))
+    if gated and rules.threshold is None and built.threshold is None and against != "sources":
         raise ConfigurationError(
-            f"The scorer {meter.name} has no threshold of its own. Give one with --calibration."
+            f"The scorer {built.name} has no threshold of its own. Give one with --calibration."
         )
     files = [read_file(source, columns, given) for source in sources]
     given.warn_of_strays()
@@ -104,8 +104,8 @@ def evaluate(
     judged = [_looks(file, looks, calibration, on_progress) for file in files]
     answers = [look for each in judged for look in each if look.row.kind == "answers"]
     gate = limits.applied_to(answers, calibration is not None) if gated else None
-    comparison = Comparison(
-        meter=meter,
+    comparison = Contest(
+        scorer=built,
         target=target,
         looks=looks,
         nli=nli,
@@ -114,11 +114,11 @@ def evaluate(
         keeps_replies=isinstance(model, str),
         ablate=ablate,
         plots=report is not None,
-        others=dict(_other_meters(scorer, meter, ablate_embedders)) if ablate else {},
+        others=dict(_other_scorers(scorer, built, ablate_embedders)) if ablate else {},
         tell=on_progress,
     )
     findings = [
-        compare_sources(data, each, meter, target)
+        compare_sources(data, each, built, target)
         if data.kind == "sources"
         else comparison.run(data)
         for file, each in zip(files, judged, strict=True)
@@ -128,7 +128,7 @@ def evaluate(
     for section in sections:
         if doubt := section.doubt_of_labels():
             _log.warning("%s: %s", section.source, doubt)
-    evaluation = Evaluation(sections, meter.name, meter.version, meter.embedder.name, gate)
+    evaluation = Evaluation(sections, built.name, built.version, built.embedder.name, gate)
     if report is not None:
         from semvol_guard.evaluation.report import render
 
@@ -136,7 +136,7 @@ def evaluate(
     return evaluation
 
 
-def _check(sources: Sequence[Source], target: str, concurrency: int) -> None:
+def _check(sources: Sequence[RowSource], target: str, concurrency: int) -> None:
     if not sources:
         raise ConfigurationError("Give at least one file, or a list of rows, to evaluate.")
     if target not in ("f1", "accuracy"):
@@ -168,7 +168,7 @@ def _looks(
     """What a guard makes of each labelled row."""
     rows, rules, reviewer = file.rows, looks.rules, looks.reviewer_name
     if calibration and calibration.answers:
-        rows = [on_scale(rules.meter, row, rules.max_samples) for row in rows]
+        rows = [on_scale(rules.scorer, row, rules.max_samples) for row in rows]
     answers = file.of("answers") if reviewer else []
     reviews = rules.reviews and rules.against != "sources"
     calls = {
@@ -217,14 +217,14 @@ def _require_one(file: File, faults: Sequence[str]) -> None:
         )
 
 
-def _other_meters(
-    scorer: str | Scorer, meter: Meter, embedders: Sequence[object]
-) -> Iterator[tuple[str, Meter | str]]:
+def _other_scorers(
+    scorer: str | ScoreFunction, built: Scorer, embedders: Sequence[object]
+) -> Iterator[tuple[str, Scorer | str]]:
     for embedder in [embedders] if isinstance(embedders, str) else embedders:
         try:
-            other = Meter(scorer, embedder)
+            other = Scorer(scorer, embedder)
         except ConfigurationError as error:
             yield f"embedder {embedder}", str(error)
         else:
-            if other.embedder.name != meter.embedder.name:
+            if other.embedder.name != built.embedder.name:
                 yield f"embedder {other.embedder.name}", other

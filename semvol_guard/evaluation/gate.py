@@ -11,7 +11,7 @@ from semvol_guard.evaluation.looks import Look
 
 
 @dataclass(frozen=True)
-class Share:
+class FlaggedShare:
     """How many of the answers with one label a guard flags.
 
     Attributes:
@@ -34,8 +34,8 @@ class Gate:
     """What the guard does with the labelled answers of all files, by both checks together."""
 
     calibrated: bool
-    wrong: Share
-    right: Share
+    wrong: FlaggedShare
+    right: FlaggedShare
     passed: bool
 
     def lines(self) -> list[str]:
@@ -85,12 +85,12 @@ class Limits:
         return Gate(calibrated, wrong, right, wrong.passed and right.passed)
 
 
-def _share(looks: Sequence[Look], limit: float | None, sign: int) -> Share:
+def _share(looks: Sequence[Look], limit: float | None, sign: int) -> FlaggedShare:
     """`sign` is 1 if the share must reach the limit, and -1 if it must stay within it."""
     from scipy.stats import binomtest
 
     if not looks:
-        return Share(0, 0, 0, None, None, limit, True)
+        return FlaggedShare(0, 0, 0, None, None, limit, True)
     found = [look.judgement for look in looks]
     # An answer with rivals in its sources does not pass either: the user is asked.
     flagged = sum(bool(each.rivals or (each.score and each.score.uncertain)) for each in found)
@@ -99,10 +99,12 @@ def _share(looks: Sequence[Look], limit: float | None, sign: int) -> Share:
     share = flagged / len(found)
     passed = limit is None or bool(sign * share >= sign * limit)
     limit = None if limit is None else float(limit)
-    return Share(flagged, len(found), unscored, share, (float(low), float(high)), limit, passed)
+    return FlaggedShare(
+        flagged, len(found), unscored, share, (float(low), float(high)), limit, passed
+    )
 
 
-def _line(what: str, share: Share, bound: str) -> str:
+def _line(what: str, share: FlaggedShare, bound: str) -> str:
     if share.interval is None:
         return f"{what}: none is labelled"
     low, high = share.interval

@@ -17,14 +17,14 @@ from semvol_guard.scoring.sample_counts import (
     DEFAULT_MIN_SAMPLES,
     check_sample_counts,
 )
-from semvol_guard.scoring.scorer import Meter
+from semvol_guard.scoring.scorer import Scorer
 from semvol_guard.scoring.sources.weighing import value_of
 
 DEFAULT_COUNTS = (DEFAULT_MIN_SAMPLES, DEFAULT_MAX_SAMPLES)
 
 
 def guard_rules(
-    meter: Meter,
+    scorer: Scorer,
     against: Against,
     reviewer: object,
     calibration: Calibration | None = None,
@@ -36,14 +36,14 @@ def guard_rules(
         raise ConfigurationError(f"against must be one of {get_args(Against)}, not {against!r}.")
     if calibration:
         own = calibration.min_samples, calibration.max_samples
-        calibration.check(meter, *(own if counts == DEFAULT_COUNTS else counts))
-    rules, _ = chosen_rules(meter, against, reviewer, calibration)
+        calibration.check(scorer, *(own if counts == DEFAULT_COUNTS else counts))
+    rules, _ = chosen_rules(scorer, against, reviewer, calibration)
     return rules if calibration else replace(rules, min_samples=counts[0], max_samples=counts[1])
 
 
-def scale_of(kind: Kind, meter: Meter) -> Scale:
+def scale_of(kind: Kind, scorer: Scorer) -> Scale:
     """The scale of a check's scores."""
     if kind == "sources":
         # New words only order the answers with no disputed claim, and must flag none.
         return Scale(THRESHOLD, lowest=value_of([], new=1.0))
-    return Scale(meter.threshold if kind == "answers" else meter.ambiguity_threshold)
+    return Scale(scorer.threshold if kind == "answers" else scorer.ambiguity_threshold)

@@ -18,7 +18,7 @@ from semvol_guard.evaluation.looks import Look
 from semvol_guard.evaluation.methods import drawn
 from semvol_guard.evaluation.results import NOUNS
 from semvol_guard.files.labels import Labels
-from semvol_guard.files.rows import Row, Source, read_rows
+from semvol_guard.files.rows import Row, RowSource, read_rows
 from semvol_guard.files.unpacking import source_name
 
 logger = logging.getLogger(__name__)
@@ -77,7 +77,7 @@ class Labelled:
             logger.warning("%s, so the figures are rough. Label more rows.", counts)
 
 
-def read_file(source: Source, columns: Mapping[str, str] | None, labels: Labels) -> File:
+def read_file(source: RowSource, columns: Mapping[str, str] | None, labels: Labels) -> File:
     """A tool call is left out, as it cannot be judged again."""
     name = source_name(source) if isinstance(source, str | os.PathLike) else "the given rows"
     file, calls = File(name, [], Counter()), 0

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from semvol_guard._errors import InputError, ScoringError
-from semvol_guard.calibration.replays import Span, fixed_span
+from semvol_guard.calibration.replays import Stretch, fixed_span
 from semvol_guard.core.context import as_turns
 from semvol_guard.core.excerpts import GAP
 from semvol_guard.files.rows import Row, blaming
@@ -29,7 +29,7 @@ logger = logging.getLogger(__name__)
 # Release 0.2.0 reviewed few answers whose local score was below this, so its files lack those.
 _ONCE_UNREVIEWED = 0.2
 
-Review = Hearing | Literal["off", "needless", "excused", "short"]
+ReviewState = Hearing | Literal["off", "needless", "excused", "short"]
 
 
 @dataclass(frozen=True)
@@ -46,11 +46,11 @@ class Look:
 
     row: Row
     judgement: Judgement
-    review: Review = "off"
+    review: ReviewState = "off"
     lacks_samples: bool = False
     by_samples: Score | None = None
-    spans: Sequence[Span] = ()
-    local_spans: Sequence[Span] = ()
+    spans: Sequence[Stretch] = ()
+    local_spans: Sequence[Stretch] = ()
 
     @property
     def source_score(self) -> Score | None:
@@ -120,7 +120,7 @@ class Looks:
                 causes.add(cause)
             yield look
 
-    def were_reviewed(self, outcomes: set[Review]) -> bool:
+    def were_reviewed(self, outcomes: set[ReviewState]) -> bool:
         """Whether rows whose reviews ended in these ways count as reviewed."""
         lost = outcomes & {"unusable", "failed", "paused", "off"}
         return "usable" in outcomes or (self._reviewer is not None and not lost)
@@ -196,7 +196,7 @@ class Looks:
             samples, {"review": row.review, "sources": row.source_check}, make, first_look
         )
 
-    def _review(self, row: Row, found: Judgement) -> Review:
+    def _review(self, row: Row, found: Judgement) -> ReviewState:
         hearing = found.hearings.get("review")
         if not self.rules.reviews:
             return "off"

@@ -19,7 +19,7 @@ from semvol_guard.scoring.result import Score
 
 
 @dataclass(frozen=True)
-class Findings:
+class Measured:
     """A section, with what only the report shows. `scores` has the check's own, for each row."""
 
     section: Section

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from semvol_guard._errors import SemvolError
 from semvol_guard.calibration.questions import READINGS, trace_question
-from semvol_guard.calibration.replays import Replays, Span, fixed_span
+from semvol_guard.calibration.replays import Replays, Stretch, fixed_span
 from semvol_guard.calibration.thresholds import ANY_SCALE, Scale
 from semvol_guard.core.progress import OnProgress, tracked
 from semvol_guard.evaluation import judging
@@ -21,13 +21,13 @@ from semvol_guard.recording.asking import Asker
 from semvol_guard.recording.memo import Memo
 from semvol_guard.scoring.answers.baselines import lexical_similarity, semantic_entropy
 from semvol_guard.scoring.answers.entailment import NLI_MODEL
-from semvol_guard.scoring.scorer import PAPER_ANSWER_DIMS, PAPER_QUESTION_DIMS, Meter
+from semvol_guard.scoring.scorer import PAPER_ANSWER_DIMS, PAPER_QUESTION_DIMS, Scorer
 from semvol_guard.scoring.volume import semantic_volume
 
 FLAG_EVERYTHING = "flag everything"
 _SIGNS = str.maketrans(",−", ".-")  # as some spreadsheets write numbers
 
-Measure = Callable[[Row], list[Span]]
+Measure = Callable[[Row], list[Stretch]]
 
 
 class NotRun(SemvolError):
@@ -49,26 +49,26 @@ def drawn(row: Row) -> tuple[str, ...]:
     return row.samples or row.rewrites
 
 
-def own_score(meter: Meter, row: Row, n: int | None = None) -> float:
+def own_score(scorer: Scorer, row: Row, n: int | None = None) -> float:
     """The scorer's value on the first `n` samples or rewrites."""
     if row.kind == "answers":
-        compared = meter.compare(row.answer, row.samples[:n], row.question or None, row.fields)
-        return meter.unreviewed(compared).value
-    return meter.readings(row.question, row.rewrites[:n], row.rewrite_answers[:n] or None).value
+        compared = scorer.compare(row.answer, row.samples[:n], row.question or None, row.fields)
+        return scorer.unreviewed(compared).value
+    return scorer.readings(row.question, row.rewrites[:n], row.rewrite_answers[:n] or None).value
 
 
-def paper_score(meter: Meter, row: Row, n: int | None = None, dims: int | None = None) -> float:
+def paper_score(scorer: Scorer, row: Row, n: int | None = None, dims: int | None = None) -> float:
     """The paper's volume of the first `n`, in its own number of dimensions or in `dims`."""
     usual = PAPER_ANSWER_DIMS if row.kind == "answers" else PAPER_QUESTION_DIMS
-    return semantic_volume(meter.embedder.embed(drawn(row)[:n]), dims or usual)
+    return semantic_volume(scorer.embedder.embed(drawn(row)[:n]), dims or usual)
 
 
-def guard_outcomes(meter: Meter, look: Look, max_samples: int) -> list[Span]:
+def guard_outcomes(scorer: Scorer, look: Look, max_samples: int) -> list[Stretch]:
     """What a guard with no review would make of a row, drawing no more than it does in service."""
     row = look.row
     if row.kind == "answers":
         return list(look.local_spans)
-    spans = trace_question(meter, row.question, row.rewrites, row.rewrite_answers, max_samples)
+    spans = trace_question(scorer, row.question, row.rewrites, row.rewrite_answers, max_samples)
     # The guard never asks about a question that it cannot score.
     return spans or fixed_span(0.0, min(READINGS, len(row.rewrites)))
 
@@ -119,7 +119,7 @@ def entropy(rows: Sequence[Row], nli: bool, memo: Memo, tell: OnProgress | None)
     if not nli:
         raise NotRun("needs --nli, which runs a 1.6 GB model for seconds a row on a CPU")
 
-    def measure(row: Row) -> list[Span]:
+    def measure(row: Row) -> list[Stretch]:
         texts = (
             (row.answer, row.samples, row.question) if row.samples else (row.question, drawn(row))
         )
@@ -144,7 +144,7 @@ def judged(
     if directly:
         word, ask = judging.direct_prompt, judging.says_no
         what = f"Asking {asker.name} directly: {len(rows):,} calls."
-    spans: dict[int, list[Span]] = {}
+    spans: dict[int, list[Stretch]] = {}
 
     def work(at: int) -> None:
         prompt = word(rows[at])

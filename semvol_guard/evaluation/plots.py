@@ -11,7 +11,7 @@ from sklearn.metrics import roc_curve
 from semvol_guard.calibration.probabilities import fit_probability
 from semvol_guard.calibration.replays import Floats
 from semvol_guard.evaluation.gaussian import FEWEST_DISTINCT
-from semvol_guard.evaluation.measuring import Findings
+from semvol_guard.evaluation.measuring import Measured
 from semvol_guard.evaluation.methods import FLAG_EVERYTHING
 from semvol_guard.evaluation.metrics import risk_coverage
 from semvol_guard.evaluation.results import Result
@@ -37,12 +37,12 @@ _MOST_POINTS = 400
 _MOST_SETS = 100
 
 
-def lead(found: Findings) -> Result:
+def lead(found: Measured) -> Result:
     """The result that the plots are about: the scorer as the guard would run it."""
     return next(iter(found.section.results.values()))
 
 
-def histogram(axes: Axes, found: Findings, result: Result) -> None:
+def histogram(axes: Axes, found: Measured, result: Result) -> None:
     """A method's scores by label."""
     edges = np.histogram_bin_edges(result.scores, 25).tolist()
     for label, (name, colour) in enumerate(zip(found.section.meanings, (_BLUE, _RED), strict=True)):
@@ -54,7 +54,7 @@ def histogram(axes: Axes, found: Findings, result: Result) -> None:
     axes.legend()
 
 
-def roc(axes: Axes, found: Findings) -> None:
+def roc(axes: Axes, found: Measured) -> None:
     """Each method's ROC curve."""
     for result, style in _curves(found):
         false_alarms, caught, _ = roc_curve(found.data.labels, result.scores)
@@ -65,7 +65,7 @@ def roc(axes: Axes, found: Findings) -> None:
     axes.legend(fontsize="x-small", loc="lower right")
 
 
-def risk(axes: Axes, found: Findings) -> None:
+def risk(axes: Axes, found: Measured) -> None:
     """Each method's risk against coverage."""
     labels = found.data.labels
     for result, style in _curves(found):
@@ -81,7 +81,7 @@ def risk(axes: Axes, found: Findings) -> None:
     axes.legend()
 
 
-def reliability(axes: Axes, found: Findings) -> None:
+def reliability(axes: Axes, found: Measured) -> None:
     """Cross-validated probabilities against what was observed."""
     labels = found.data.labels
     fit = fit_probability(lead(found).scores, labels)
@@ -95,7 +95,7 @@ def reliability(axes: Axes, found: Findings) -> None:
     _note(axes, f"calibration error {fit.calibration_error:.3f}")
 
 
-def cost(axes: Axes, found: Findings) -> None:
+def cost(axes: Axes, found: Measured) -> None:
     """AUROC against the number of samples."""
     scorers = dict.fromkeys(point.scorer for point in found.by_samples)
     for scorer in scorers:
@@ -109,7 +109,7 @@ def cost(axes: Axes, found: Findings) -> None:
     axes.legend()
 
 
-def gaussian(axes: Axes, found: Findings) -> None:
+def gaussian(axes: Axes, found: Measured) -> None:
     """Mahalanobis distances against χ² quantiles, a line for each row."""
     axes.set(xlabel="χ² quantile", ylabel="squared Mahalanobis distance")
     check = found.section.gaussian
@@ -127,7 +127,7 @@ def gaussian(axes: Axes, found: Findings) -> None:
     )
 
 
-def _curves(found: Findings) -> list[tuple[Result, dict[str, Any]]]:
+def _curves(found: Measured) -> list[tuple[Result, dict[str, Any]]]:
     first, *rest = found.section.results.values()
     # The calibrated guard's curve all but repeats the first.
     others = [r for r in rest if r.method != FLAG_EVERYTHING and "calibrated" not in r.method]

@@ -15,7 +15,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from semvol_guard.evaluation import plots
-from semvol_guard.evaluation.measuring import Findings
+from semvol_guard.evaluation.measuring import Measured
 from semvol_guard.evaluation.methods import drawn
 from semvol_guard.evaluation.results import Evaluation
 
@@ -24,7 +24,7 @@ _FALSE_ALARMS = 6
 _OF_SAMPLES = ("Scores: paper", "Quality against calls", "Gaussian check")
 
 
-def render(evaluation: Evaluation, findings: Sequence[Findings]) -> str:
+def render(evaluation: Evaluation, findings: Sequence[Measured]) -> str:
     """The page. All text in it is escaped."""
     source = files(__package__).joinpath("report.html").read_text(encoding="utf-8")
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
@@ -34,7 +34,7 @@ def render(evaluation: Evaluation, findings: Sequence[Findings]) -> str:
     return page.encode(errors="replace").decode()
 
 
-def _part(found: Findings) -> dict[str, Any]:
+def _part(found: Measured) -> dict[str, Any]:
     result, rows, labels = plots.lead(found), found.data.rows, found.data.labels
     order = np.argsort(result.scores, kind="stable")
     flagged = result.scores > result.threshold
@@ -66,9 +66,9 @@ def _part(found: Findings) -> dict[str, Any]:
     }
 
 
-def _figures(found: Findings) -> list[dict[str, str]]:
+def _figures(found: Measured) -> list[dict[str, str]]:
     first, results = plots.lead(found), found.section.results
-    figures: dict[str, tuple[Callable[[Axes, Findings], None], str]] = {
+    figures: dict[str, tuple[Callable[[Axes, Measured], None], str]] = {
         f"Scores: {first.method}": (
             lambda axes, found: plots.histogram(axes, found, first),
             "Rows to the right of the threshold are flagged.",
@@ -102,7 +102,7 @@ def _figures(found: Findings) -> list[dict[str, str]]:
     ]
 
 
-def _image(draw: Callable[[Axes, Findings], None], found: Findings) -> str:
+def _image(draw: Callable[[Axes, Measured], None], found: Measured) -> str:
     # Not through pyplot, whose figures and backend belong to the user's program.
     figure = Figure(figsize=(4.6, 3.5), layout="constrained")
     axes = figure.subplots()

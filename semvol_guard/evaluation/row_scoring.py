@@ -13,7 +13,7 @@ from semvol_guard.evaluation.looks import Looks
 from semvol_guard.files.rows import Row, blaming
 from semvol_guard.judging.case import Against, Rules
 from semvol_guard.scoring.result import Score
-from semvol_guard.scoring.scorer import Meter
+from semvol_guard.scoring.scorer import Scorer
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class RowScorer:
         reviewer: Makes the reviews and source checks that rows lack. `False` sets reviews aside.
     """
 
-    meter: Meter
+    scorer: Scorer
     samples: int | None = None
     adaptive: bool = False
     calibration: Calibration | None = None
@@ -39,7 +39,7 @@ class RowScorer:
     def each(self, rows: Iterable[Row]) -> Iterator[Score | None]:
         """The scores, in order, as the rows come."""
         calibration = self.calibration
-        rules = guard_rules(self.meter, self.against, self.reviewer, calibration)
+        rules = guard_rules(self.scorer, self.against, self.reviewer, calibration)
         rules = replace(rules, all_samples=not self.adaptive)
         looks = Looks(rules, self.reviewer, as_logged=calibration is None and self.samples is None)
         expected = calibration is not None and calibration.reviewed
@@ -51,15 +51,15 @@ class RowScorer:
             yield score
 
     def _cut(self, row: Row, rules: Rules) -> Row:
-        meter, row = self.meter, _first(row, self.samples)
-        no_threshold = rules.threshold is None and meter.threshold is None
-        if self.adaptive and row.samples and no_threshold and meter.adaptive:
+        scorer, row = self.scorer, _first(row, self.samples)
+        no_threshold = rules.threshold is None and scorer.threshold is None
+        if self.adaptive and row.samples and no_threshold and scorer.adaptive:
             raise ConfigurationError(
-                f"--adaptive needs a threshold, and the scorer {meter.name} has none of its "
+                f"--adaptive needs a threshold, and the scorer {scorer.name} has none of its "
                 "own. Give it one with --calibration."
             )
         calibrated = getattr(self.calibration, row.kind, None)
-        return on_scale(meter, row, rules.max_samples) if calibrated else row
+        return on_scale(scorer, row, rules.max_samples) if calibrated else row
 
     def _question(self, row: Row, rules: Rules) -> Score | None:
         part = self.calibration.questions if self.calibration else None
@@ -67,23 +67,23 @@ class RowScorer:
         if self.adaptive:
             most = min(rules.max_samples, len(row.rewrites))
             score = replay_question(
-                self.meter, row.question, row.rewrites, answers, threshold, most
+                self.scorer, row.question, row.rewrites, answers, threshold, most
             )
         else:
-            score = self.meter.readings(row.question, row.rewrites, answers or None, threshold)
+            score = self.scorer.readings(row.question, row.rewrites, answers or None, threshold)
         return part.applied_to(score) if part and score else score
 
 
-def on_scale(meter: Meter, row: Row, count: int) -> Row:
+def on_scale(scorer: Scorer, row: Row, count: int) -> Row:
     """The row with exactly `count` texts, if the scorer's scale depends on their number."""
-    if meter.adaptive or not (row.samples or row.rewrites):
+    if scorer.adaptive or not (row.samples or row.rewrites):
         return row
     name, texts = ("samples", row.samples) if row.samples else ("rewrites", row.rewrites)
     if len(texts) < count:
         raise InputError(
             f"{row.where}: the field '{name}' gives {len(texts)} texts, and the calibration is "
-            f"for {count}. The scale of the scorer {meter.name} depends on their number, so record "
-            f"more, or calibrate with --max-samples {len(texts)}."
+            f"for {count}. The scale of the scorer {scorer.name} depends on their number, so "
+            f"record more, or calibrate with --max-samples {len(texts)}."
         )
     return _first(row, count)
 

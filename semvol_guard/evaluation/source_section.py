@@ -11,18 +11,18 @@ from semvol_guard.evaluation import methods
 from semvol_guard.evaluation.guard_rules import scale_of
 from semvol_guard.evaluation.labelled import Labelled
 from semvol_guard.evaluation.looks import Look, case_of
-from semvol_guard.evaluation.measuring import Findings, measured
+from semvol_guard.evaluation.measuring import Measured, measured
 from semvol_guard.evaluation.methods import Method
 from semvol_guard.evaluation.results import SourceCounts
-from semvol_guard.scoring.scorer import Meter
+from semvol_guard.scoring.scorer import Scorer
 from semvol_guard.scoring.sources.weighing import novelty
 
 
 def compare_sources(
-    data: Labelled, every: Sequence[Look], meter: Meter, target: Literal["f1", "accuracy"]
-) -> Findings:
+    data: Labelled, every: Sequence[Look], scorer: Scorer, target: Literal["f1", "accuracy"]
+) -> Measured:
     """`data` has the answers that the source check decided, of `every` labelled row of the file."""
-    section = measured(data, list(_methods(data, meter)), target)
+    section = measured(data, list(_methods(data, scorer)), target)
     shipped, labels = next(iter(section.results.values())), data.labels
     flagged = shipped.scores > shipped.threshold
     hearings = [look.judgement.hearings.get("sources") for look in every]
@@ -34,17 +34,17 @@ def compare_sources(
         missing=hearings.count("missing"),
     )
     scores = [look.source_score for look in data.looks]
-    return Findings(replace(section, source_checks=counts), data, scores)
+    return Measured(replace(section, source_checks=counts), data, scores)
 
 
-def _methods(data: Labelled, meter: Meter) -> Iterator[Method]:
-    looks, scale = data.looks, scale_of("sources", meter)
+def _methods(data: Labelled, scorer: Scorer) -> Iterator[Method]:
+    looks, scale = data.looks, scale_of("sources", scorer)
     checked = Replays.fixed([look.source_score.value for look in looks if look.source_score])
     yield Method("source check, as shipped", checked, scale.default)
     yield Method("source check, calibrated", checked, scale=scale)
     if all(look.spans for look in looks):
-        name = f"samples, {'calibrated' if meter.threshold is None else 'as shipped'}"
-        yield Method(name, Replays.of([look.spans for look in looks]), meter.threshold)
+        name = f"samples, {'calibrated' if scorer.threshold is None else 'as shipped'}"
+        yield Method(name, Replays.of([look.spans for look in looks]), scorer.threshold)
     yield Method("word overlap", Replays.fixed([_novelty(look) for look in looks]))
     yield from methods.trivial(data.rows)
 

@@ -9,10 +9,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from semvol_guard.calibration.questions import trace_question
-from semvol_guard.calibration.replays import Span, fixed_span
+from semvol_guard.calibration.replays import Stretch, fixed_span
 from semvol_guard.calibration.scored import Kind, Scored, ScoredRow
 from semvol_guard.evaluation.guard_rules import scale_of
-from semvol_guard.evaluation.looks import Look, Review
+from semvol_guard.evaluation.looks import Look, ReviewState
 from semvol_guard.files.rows import Row, blaming
 from semvol_guard.judging.case import Rules
 
@@ -25,8 +25,8 @@ class _Answer(NamedTuple):
     label: int | None
     case: int
     source_value: float | None
-    spans: Sequence[Span]
-    local_spans: Sequence[Span]
+    spans: Sequence[Stretch]
+    local_spans: Sequence[Stretch]
     needs_samples: bool
 
 
@@ -43,7 +43,7 @@ class Tally:
         self._answers: list[_Answer] = []
         self._questions: list[ScoredRow] = []
         self._unscored_answers = self._unscored_questions = 0
-        self.reviews: set[Review] = set()
+        self.reviews: set[ReviewState] = set()
         self.checks_sources = False
 
     def add(self, look: Look) -> None:
@@ -91,7 +91,7 @@ class Tally:
             "questions": ("questions", self._questions),
         }
         return {
-            kind: Scored(kind, noun, scale_of(kind, self._rules.meter), rows)
+            kind: Scored(kind, noun, scale_of(kind, self._rules.scorer), rows)
             for kind, (noun, rows) in checks.items()
             if rows
         }
@@ -103,18 +103,18 @@ class Tally:
         if not (sourced and sampled):
             return None
         rows = [ScoredRow(_joint(each, reviewed), each.label, each.case) for each in self._answers]
-        return Scored("answers", "answers", scale_of("sources", self._rules.meter), rows)
+        return Scored("answers", "answers", scale_of("sources", self._rules.scorer), rows)
 
     def _add_question(self, row: Row) -> None:
         with blaming(row):
             texts = row.question, row.rewrites, row.rewrite_answers
-            spans = trace_question(self._rules.meter, *texts, self._rules.max_samples)
+            spans = trace_question(self._rules.scorer, *texts, self._rules.max_samples)
         if spans:
             self._questions.append(ScoredRow(spans, row.label, _case(row)))
         self._unscored_questions += not spans
 
 
-def _joint(answer: _Answer, reviewed: bool) -> Sequence[Span]:
+def _joint(answer: _Answer, reviewed: bool) -> Sequence[Stretch]:
     """With one threshold, an answer is flagged if the higher of its two scores is."""
     value = -math.inf if answer.source_value is None else answer.source_value
     if not answer.needs_samples:
@@ -122,7 +122,10 @@ def _joint(answer: _Answer, reviewed: bool) -> Sequence[Span]:
     if spans := answer.spans if reviewed else answer.local_spans:
         return [span._replace(value=max(span.value, value)) for span in spans]
     # Where the source check lets it pass, the guard would draw samples that the row lacks.
-    return [Span(-math.inf, value, value, 0, False), Span(value, math.inf, value, 0, True)]
+    return [
+        Stretch(-math.inf, value, value, 0, False),
+        Stretch(value, math.inf, value, 0, True),
+    ]
 
 
 def _case(row: Row) -> int:

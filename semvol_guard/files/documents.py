@@ -14,7 +14,7 @@ from langchain_core.documents import Document
 from semvol_guard._errors import InputError, SemvolError
 from semvol_guard.files.decoding import decoded
 from semvol_guard.files.formats import prose
-from semvol_guard.files.unpacking import Bytes, Kind, open_bytes, suffix_of
+from semvol_guard.files.unpacking import Bytes, FileKind, open_bytes, suffix_of
 from semvol_guard.scoring.language.splitting import sentence_spans
 
 logger = logging.getLogger(__name__)
@@ -100,7 +100,7 @@ def _read(file: Path) -> str:
     return unicodedata.normalize("NFC", re.sub("[\ufeff\u200b\xad\ud800-\udfff]", "", text))
 
 
-def _parts(raw: Bytes, kind: Kind, file: Path) -> Iterable[str]:
+def _parts(raw: Bytes, kind: FileKind, file: Path) -> Iterable[str]:
     if kind == "parquet":
         raise InputError(f"{file} is a Parquet file. Save its texts as documents.")
     if kind != "text":

@@ -28,7 +28,7 @@ QuestionSource = str | os.PathLike[str] | Iterable[str | Mapping[str, Any]]
 
 
 @dataclass(frozen=True)
-class Question:
+class QuestionRow:
     """One question.
 
     Attributes:
@@ -50,7 +50,7 @@ class Question:
 
 def read_questions(
     source: QuestionSource, columns: Mapping[str, str] | None = None
-) -> list[Question]:
+) -> list[QuestionRow]:
     """Every question of a file or a list, checked before any call is paid for.
 
     `columns` gives the user's own name for some roles.
@@ -82,7 +82,9 @@ def _is_heading(fields: dict[str, Any]) -> bool:
     return len(cells) == 1 and bool(_HEADING.fullmatch(cells[0]))
 
 
-def _parse(where: str, fields: dict[str, Any], chosen: dict[str, str], finder: Columns) -> Question:
+def _parse(
+    where: str, fields: dict[str, Any], chosen: dict[str, str], finder: Columns
+) -> QuestionRow:
     def read(name: str | None, convert: Callable[[Any], Any], default: Any) -> Any:
         try:
             return default if name is None or is_blank(fields[name]) else convert(fields[name])
@@ -106,7 +108,7 @@ def _parse(where: str, fields: dict[str, Any], chosen: dict[str, str], finder: C
     passages = [read(chosen.get("context"), values.as_passage, "")]
     passages += [f"{each['role']}: {in_words(each)}" for each in earlier]
     roles = {name: role for role, name in chosen.items()} | dict.fromkeys(truths, "references")
-    return Question(
+    return QuestionRow(
         _clean(text),
         context=_clean("\n\n".join(filter(None, passages))),
         references=tuple(dict.fromkeys(filter(None, map(_clean, references)))),

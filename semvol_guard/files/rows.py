@@ -94,10 +94,10 @@ class Row:
         return list(filter(None, texts))
 
 
-Source = str | os.PathLike[str] | Iterable[Mapping[str, Any] | Row]
+RowSource = str | os.PathLike[str] | Iterable[Mapping[str, Any] | Row]
 
 
-def read_rows(source: Source, columns: Mapping[str, str] | None = None) -> Iterator[Row]:
+def read_rows(source: RowSource, columns: Mapping[str, str] | None = None) -> Iterator[Row]:
     """Stream the rows of a file, or check rows given as mappings.
 
     `columns` gives the user's own name for some roles. A bad row raises an InputError that names

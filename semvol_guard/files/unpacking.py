@@ -19,7 +19,7 @@ STANDARD_INPUT = "-"
 LARGEST_UNPACKED = 250_000_000
 
 Bytes = io.BufferedReader | io.BufferedRandom
-Kind = Literal["text", "workbook", "word", "parquet", "pdf"]
+FileKind = Literal["text", "workbook", "word", "parquet", "pdf"]
 
 _GZIP, _ZIP, _PARQUET, _PDF = b"\x1f\x8b", b"PK\x03\x04", b"PAR1", b"%PDF-"
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
@@ -37,7 +37,7 @@ def suffix_of(path: str | os.PathLike[str]) -> str:
 
 
 @contextmanager
-def open_bytes(path: str | os.PathLike[str]) -> Iterator[tuple[Bytes, Kind]]:
+def open_bytes(path: str | os.PathLike[str]) -> Iterator[tuple[Bytes, FileKind]]:
     """The file's content, out of any gzip, and its kind. The path "-" is standard input."""
     name = source_name(path)
     with ExitStack() as stack:
@@ -90,7 +90,7 @@ def _copied(source: io.BufferedIOBase, name: str, copy: io.BufferedRandom) -> By
     return copy
 
 
-def _kind(raw: Bytes, name: str) -> Kind:
+def _kind(raw: Bytes, name: str) -> FileKind:
     head = raw.peek(8)
     if head.startswith(_OLD_OFFICE):
         raise InputError(

@@ -29,7 +29,7 @@ _WHY_NO_REVIEW = {
 
 def against_samples(rules: Rules, case: Case, evidence: Evidence) -> Steps[Judgement]:
     """A review decides wherever the texts differ. With none, the local score does."""
-    count = stopping.first_draw(rules.meter, rules.min_samples, rules.max_samples)
+    count = stopping.first_draw(rules.scorer, rules.min_samples, rules.max_samples)
     samples = yield from evidence.first_samples(count)
     look = (yield from _look(rules, case, samples, evidence)) if samples else None
     if look is None:
@@ -63,14 +63,14 @@ def against_samples(rules: Rules, case: Case, evidence: Evidence) -> Steps[Judge
 
 def more_wanted(rules: Rules, score: Score) -> int:
     """How many more samples a guard with no review draws after this score."""
-    return stopping.next_draw(rules.meter, score, rules.min_samples, rules.max_samples)
+    return stopping.next_draw(rules.scorer, score, rules.min_samples, rules.max_samples)
 
 
 def _judgement(
     rules: Rules, case: Case, score: Score, samples: Sequence[Sample], found: Judgement
 ) -> Judgement:
     if samples[0].model:
-        score = rules.meter.decided(
+        score = rules.scorer.decided(
             _of_a_panel(rules, score, case.answer, samples), rules.threshold
         )
     if rules.sample_calibration:
@@ -82,7 +82,7 @@ def _of_a_panel(rules: Rules, score: Score, answer: str, samples: Sequence[Sampl
     """With who said what. Any model errs now and then, so a lone dissenter counts for less."""
     count = len(score.samples)
     backers = sum(group.count - 1 for group in score.groups if group.text == answer)
-    outvoted = rules.meter.takes_review and 3 * backers >= 2 * count
+    outvoted = rules.scorer.takes_review and 3 * backers >= 2 * count
     value = round(score.value * _OUTVOTED, 9) if outvoted else score.value
     return replace(score, value=value, sampled_by=tuple(each.model for each in samples[:count]))
 
@@ -94,10 +94,10 @@ def _look(
 
     def measure() -> tuple[Comparison, Score, bool]:
         compared = _compared(rules, case, samples)
-        return compared, rules.meter.unreviewed(compared), compared.needs_review
+        return compared, rules.scorer.unreviewed(compared), compared.needs_review
 
     look = yield from evidence.compute(measure, len(samples))
-    return look and (look[0], rules.meter.decided(look[1], rules.threshold), look[2])
+    return look and (look[0], rules.scorer.decided(look[1], rules.threshold), look[2])
 
 
 def _compared(rules: Rules, case: Case, samples: Sequence[Sample]) -> Comparison:
@@ -109,7 +109,7 @@ def _compared(rules: Rules, case: Case, samples: Sequence[Sample]) -> Comparison
     if question:
         question = shortened(question, answer[:_ANSWER_CHARACTERS], MAX_CHARACTERS)
     texts = [sample.text for sample in samples]
-    return rules.meter.compare(answer, texts, question, case.fields, blocked)
+    return rules.scorer.compare(answer, texts, question, case.fields, blocked)
 
 
 def _review(
@@ -131,6 +131,6 @@ def _review(
         "review",
         prompt,
         lambda reply, asked: stored_review(reply, count, asked),
-        lambda stored: rules.meter.reviewed(covered(), stored, rules.threshold),
+        lambda stored: rules.scorer.reviewed(covered(), stored, rules.threshold),
         fits,
     )

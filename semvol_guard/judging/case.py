@@ -6,13 +6,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
-from semvol_guard.calibration.file import Calibration, Part
+from semvol_guard.calibration.file import Calibration, CheckCalibration
 from semvol_guard.judging.evidence import Hearing
 from semvol_guard.judging.material import Material
 from semvol_guard.scoring.answers.agreement import THRESHOLD
 from semvol_guard.scoring.result import Dispute, Score
 from semvol_guard.scoring.sample_counts import DEFAULT_MAX_SAMPLES, DEFAULT_MIN_SAMPLES
-from semvol_guard.scoring.scorer import Meter
+from semvol_guard.scoring.scorer import Scorer
 
 Against = Literal["auto", "sources", "samples", "both"]
 
@@ -28,12 +28,12 @@ class Rules:
         all_samples: Where no review decides, every sample that there is counts.
     """
 
-    meter: Meter
+    scorer: Scorer
     against: Against = "auto"
     threshold: float | None = None
     source_threshold: float = THRESHOLD
-    sample_calibration: Part | None = None
-    source_calibration: Part | None = None
+    sample_calibration: CheckCalibration | None = None
+    source_calibration: CheckCalibration | None = None
     min_samples: int = DEFAULT_MIN_SAMPLES
     max_samples: int = DEFAULT_MAX_SAMPLES
     reviews: bool = True

@@ -5,11 +5,11 @@ from __future__ import annotations
 from semvol_guard._errors import ConfigurationError
 from semvol_guard.calibration.file import Calibration, uses_review
 from semvol_guard.judging.case import Against, Rules
-from semvol_guard.scoring.scorer import Meter
+from semvol_guard.scoring.scorer import Scorer
 
 
 def chosen_rules(
-    meter: Meter,
+    scorer: Scorer,
     against: Against,
     reviewer: object,
     calibration: Calibration | None,
@@ -28,13 +28,13 @@ def chosen_rules(
     uncalibrated = calibration is not None and calibration.sources is None
     settings = {
         "one sampler is set": one_sampler,
-        "another scorer is set": not meter.takes_review,
+        "another scorer is set": not scorer.takes_review,
         "reviewer is False": reviewer is False,
         "the calibration was made with no source checks": uncalibrated,
     }
     why = next(filter(settings.get, settings), None) if against == "auto" else None
     # Another scorer has no use for a reviewer, but a source check has.
-    only_sources = not meter.takes_review and (demands_sources or checks_tools)
-    reviews = not only_sources and uses_review(reviewer, meter, calibration)
-    rules = Rules(meter, "samples" if why else against, reviews=reviews)
+    only_sources = not scorer.takes_review and (demands_sources or checks_tools)
+    reviews = not only_sources and uses_review(reviewer, scorer, calibration)
+    rules = Rules(scorer, "samples" if why else against, reviews=reviews)
     return rules.calibrated(calibration) if calibration else rules, why

@@ -6,7 +6,7 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from semvol_guard.calibration.replays import Span, fixed_span, trace
+from semvol_guard.calibration.replays import Stretch, fixed_span, trace
 from semvol_guard.core.steps import Steps, ready
 from semvol_guard.judging.by_samples import more_wanted
 from semvol_guard.judging.case import Case, Judgement, Rules
@@ -54,7 +54,7 @@ class StoredEvidence(Evidence):
             return judgement
         raise AssertionError("a recorded judgement asked for a driver")
 
-    def spans(self, rules: Rules, case: Case) -> list[Span]:
+    def spans(self, rules: Rules, case: Case) -> list[Stretch]:
         """The score by samples, with no review, at every threshold."""
         rules = replace(rules, against="samples", reviews=False, sample_calibration=None)
 

@@ -36,7 +36,7 @@ _LIFETIMES, _USUAL_LIFETIME = {"30m": 1800.0, "1h": 3600.0, "12h": 43200.0}, 300
 _WORTH_WAITING = 2000
 _MOST_REMEMBERED = 4096
 
-Part = tuple[str, Any]
+PromptBlock = tuple[str, Any]
 """A role ("tools" for a tool's definition), and a text or a block as the client takes it."""
 
 
@@ -49,7 +49,7 @@ class Prefix(NamedTuple):
 
 
 def cached_prefixes(
-    model: str, parts: Sequence[Part], settings: Iterable[Mapping[str, Any]]
+    model: str, parts: Sequence[PromptBlock], settings: Iterable[Mapping[str, Any]]
 ) -> list[Prefix]:
     """Every prefix up to the last marker. `settings` are the call's and the client's."""
     markers = {at: found for at, (_, part) in enumerate(parts) if (found := _marker(part))}
@@ -130,7 +130,7 @@ def _marker(part: Any) -> Any:
     return next(filter(None, map(part.get, _MARKERS)), None) or _marker(extras)
 
 
-def _end_of(section: str, parts: Sequence[Part]) -> int:
+def _end_of(section: str, parts: Sequence[PromptBlock]) -> int:
     roles = _SECTIONS[: _SECTIONS.index(section) + 1]
     ends = (at for at, (role, _) in enumerate(parts) if section == "messages" or role in roles)
     return max(ends, default=-1)

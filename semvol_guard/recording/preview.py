@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from semvol_guard.files.columns import listed
-from semvol_guard.files.questions import Question
+from semvol_guard.files.questions import QuestionRow
 
 _WIDTH = 200
 
 
-def preview(questions: Sequence[Question], answers: bool) -> str:
+def preview(questions: Sequence[QuestionRow], answers: bool) -> str:
     """The columns taken and the first question, when recording answers or else rewrites."""
     used = {"question", "references"} if answers else {"question", "ambiguous", "label"}
     if any(question.context for question in questions):

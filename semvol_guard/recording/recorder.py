@@ -17,13 +17,13 @@ from typing import Any, get_args
 from semvol_guard._errors import ConfigurationError, InputError
 from semvol_guard.core.progress import OnProgress, tracked
 from semvol_guard.files.journal import Journal, open_journal
-from semvol_guard.files.questions import Question, QuestionSource, read_questions
+from semvol_guard.files.questions import QuestionRow, QuestionSource, read_questions
 from semvol_guard.files.values import as_label
 from semvol_guard.recording.asking import Asker, CallFailed
 from semvol_guard.recording.labelling import Rule
 from semvol_guard.recording.panel import Panel
 from semvol_guard.recording.preview import preview
-from semvol_guard.recording.resuming import Kind, Settings, began_unreviewed, resume
+from semvol_guard.recording.resuming import RecordingKind, Settings, began_unreviewed, resume
 from semvol_guard.recording.reviewing import Reviewer
 from semvol_guard.recording.row_making import RowMaker
 from semvol_guard.scoring.limits import MAX_SAMPLES
@@ -52,7 +52,7 @@ def record(
     model: object,
     out: str | os.PathLike[str],
     *,
-    kind: Kind | None = None,
+    kind: RecordingKind | None = None,
     samples: int = DEFAULT_MAX_SAMPLES,
     temperature: float = 1.0,
     prompt: str | None = None,
@@ -128,7 +128,7 @@ def record(
 def _check(
     kind: Any, samples: Any, temperature: Any, prompt: Any, label: Any, limit: Any, concurrency: Any
 ) -> None:
-    for name, value, choices in (("kind", kind, Kind), ("label", label, Rule)):
+    for name, value, choices in (("kind", kind, RecordingKind), ("label", label, Rule)):
         if value is not None and value not in get_args(choices):
             raise ConfigurationError(f"{name} must be one of {get_args(choices)}, not {value!r}.")
     counts = {
@@ -149,7 +149,9 @@ def _check(
         raise ConfigurationError("prompt must be a text with {question} where the question goes.")
 
 
-def _prepared(questions: list[Question], kind: Kind, prompt: str | None) -> list[Question]:
+def _prepared(
+    questions: list[QuestionRow], kind: RecordingKind, prompt: str | None
+) -> list[QuestionRow]:
     """The questions with just the passage that the model will see, and their labels read."""
     if kind == "answers":
         shown = prompt is None or "{context}" in prompt
@@ -166,7 +168,7 @@ def _prepared(questions: list[Question], kind: Kind, prompt: str | None) -> list
     return prepared
 
 
-def _choose(questions: list[Question], limit: int | None) -> dict[str, Question]:
+def _choose(questions: list[QuestionRow], limit: int | None) -> dict[str, QuestionRow]:
     """The questions by an id that does not depend on their order. Repeats are numbered."""
     seen: Counter[str] = Counter()
     keyed = {}
@@ -179,7 +181,9 @@ def _choose(questions: list[Question], limit: int | None) -> dict[str, Question]
     return {key: question for key, question in keyed.items() if key in picked}
 
 
-def _reviewer(reviewer: object, asker: Asker, kind: Kind, journal: Journal) -> Reviewer | None:
+def _reviewer(
+    reviewer: object, asker: Asker, kind: RecordingKind, journal: Journal
+) -> Reviewer | None:
     if reviewer is None:
         return None if kind != "answers" or began_unreviewed(journal) else Reviewer(asker)
     return None if reviewer is False else Reviewer(asker.beside(reviewer, "reviewer"))

@@ -9,12 +9,12 @@ from typing import Any, Literal, get_args
 
 from semvol_guard._errors import ConfigurationError
 from semvol_guard.files.journal import Journal
-from semvol_guard.files.questions import Question
+from semvol_guard.files.questions import QuestionRow
 from semvol_guard.recording.labelling import Rule, label_answer
 
 logger = logging.getLogger(__name__)
 
-Kind = Literal["answers", "readings", "expansions"]
+RecordingKind = Literal["answers", "readings", "expansions"]
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Settings:
     """What all rows of a file must share, to be one experiment."""
 
     model: str
-    kind: Kind
+    kind: RecordingKind
     samples: int
     temperature: float
     prompt: str | None
@@ -40,7 +40,7 @@ def resume(
     journal: Journal,
     settings: Settings,
     rule: Rule | None,
-    asked: Mapping[str, Question],
+    asked: Mapping[str, QuestionRow],
     name: str,
 ) -> tuple[set[str], Rule]:
     """The ids already recorded, and the rule to label by."""
@@ -80,7 +80,7 @@ def resume(
     return done, chosen
 
 
-def _references(row: dict[str, Any], asked: Mapping[str, Question]) -> list[str]:
+def _references(row: dict[str, Any], asked: Mapping[str, QuestionRow]) -> list[str]:
     """Those that the questions have now, which may be from a better column, or else the row's."""
     question = asked.get(row["id"]) if "answer" in row else None
     return list((question and question.references) or row.get("references", ()))

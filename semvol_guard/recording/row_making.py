@@ -13,7 +13,7 @@ from typing import Any
 
 from semvol_guard._errors import SemvolError
 from semvol_guard.core.messages import Turn
-from semvol_guard.files.questions import Question
+from semvol_guard.files.questions import QuestionRow
 from semvol_guard.judging.case import Against, Case, Rules
 from semvol_guard.judging.evidence import Inquiry, Sample, Stored
 from semvol_guard.judging.material import Material
@@ -25,7 +25,7 @@ from semvol_guard.recording.resuming import Settings
 from semvol_guard.recording.reviewing import NAMES, Reviewer
 from semvol_guard.routing import prompts
 from semvol_guard.scoring.sample_counts import DEFAULT_MIN_SAMPLES
-from semvol_guard.scoring.scorer import Meter
+from semvol_guard.scoring.scorer import Scorer
 
 _log = logging.getLogger(__name__)
 _PLAIN = "Answer the question in a few words.\n\nQuestion: {question}"
@@ -44,9 +44,9 @@ class RowMaker:
     reviewer: Reviewer | None
     settings: Settings
     rule: Rule
-    meter: Meter = field(default_factory=Meter)
+    scorer: Scorer = field(default_factory=Scorer)
 
-    def plan(self, questions: Sequence[Question]) -> str:
+    def plan(self, questions: Sequence[QuestionRow]) -> str:
         """The calls that these questions will take, in words."""
         asker, n, left = self.asker, self.settings.samples, len(questions)
         others = {"answers": 1, "readings": n, "expansions": 0}[self.settings.kind]
@@ -65,7 +65,7 @@ class RowMaker:
         who += f", with samples from {', '.join(samplers)}" if samplers else ""
         return f"Recording {self.settings.kind} of {left:,} questions from {who}: {calls}."
 
-    def row(self, question: Question) -> dict[str, Any]:
+    def row(self, question: QuestionRow) -> dict[str, Any]:
         """The question's row. Raises CallFailed if its answer or its samples cannot be had."""
         is_answer = self.settings.kind == "answers"
         fields = self._answers(question) if is_answer else self._rewrites(question)
@@ -83,7 +83,7 @@ class RowMaker:
         }
         return {name: value for name, value in row.items() if value is not None}
 
-    def _answers(self, question: Question) -> dict[str, Any]:
+    def _answers(self, question: QuestionRow) -> dict[str, Any]:
         settings = self.settings
         template = settings.prompt or (_WITH_CONTEXT if question.context else _PLAIN)
         values = {"{question}": question.text, "{context}": question.context}
@@ -107,7 +107,7 @@ class RowMaker:
         }
 
     def _checks(
-        self, question: Question, case: Case, samples: Sequence[Sample]
+        self, question: QuestionRow, case: Case, samples: Sequence[Sample]
     ) -> dict[str, Stored]:
         """What the reviewer writes. The samples are paid for, so its failure loses no row."""
         if (reviewer := self.reviewer) is None:
@@ -125,12 +125,12 @@ class RowMaker:
         # Both, so that the file can show which of the two does better.
         against: Against = "both" if question.context else "samples"
         try:
-            evidence.judged(Rules(self.meter, against, max_samples=DEFAULT_MIN_SAMPLES), case)
+            evidence.judged(Rules(self.scorer, against, max_samples=DEFAULT_MIN_SAMPLES), case)
         except SemvolError as error:
             _log.warning("%s is recorded with no review. %.300s", question.where, error)
         return evidence.written
 
-    def _rewrites(self, question: Question) -> dict[str, Any]:
+    def _rewrites(self, question: QuestionRow) -> dict[str, Any]:
         asker, settings = self.asker, self.settings
         word = prompts.reading_prompt if settings.kind == "readings" else prompts.expansion_prompt
         rewrites = asker.sample(word(question.text), settings.samples, settings.temperature)

@@ -50,7 +50,7 @@ class Checking:
 
     def passage_check(self) -> PassageCheck:
         """A new check of whether passages give rival answers."""
-        return PassageCheck(self.policy.meter, self.calls, self.plain_model, self.question.text)
+        return PassageCheck(self.policy.scorer, self.calls, self.plain_model, self.question.text)
 
     def evidence(self, prompt: Prompt, stronger: Model | None = None) -> LiveEvidence:
         """For an answer to `prompt`. A `stronger` model samples itself, unless there is a panel."""

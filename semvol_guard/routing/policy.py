@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from semvol_guard._errors import ConfigurationError
-from semvol_guard.calibration.file import Calibration, Part
+from semvol_guard.calibration.file import Calibration, CheckCalibration
 from semvol_guard.core.adapters import as_model, as_retriever
 from semvol_guard.core.model import Model
 from semvol_guard.judging.case import Against, Rules
@@ -17,7 +17,7 @@ from semvol_guard.judging.choosing import chosen_rules
 from semvol_guard.routing.option_checks import parse_options
 from semvol_guard.routing.tool_policy import ToolPolicy
 from semvol_guard.routing.track_record import TrackRecord
-from semvol_guard.scoring.scorer import SCORER_NAMES, Meter
+from semvol_guard.scoring.scorer import SCORER_NAMES, Scorer
 
 logger = logging.getLogger("semvol_guard")
 
@@ -60,9 +60,9 @@ class Policy:
         )
         log = options["log_to"]
         self.log_path = None if log is None else Path(log).expanduser().absolute()
-        self.meter = Meter(options["scorer"], options["embedder"])
+        self.scorer = Scorer(options["scorer"], options["embedder"])
         if calibration:
-            calibration.check(self.meter, options["min_samples"], options["max_samples"])
+            calibration.check(self.scorer, options["min_samples"], options["max_samples"])
         self.rules = self._rules()
         self.against_calls: Against = "samples" if reviewer is False else options["against"]
         self.track_record = TrackRecord()
@@ -71,19 +71,19 @@ class Policy:
         self.ambiguity_threshold = _threshold(
             options["ambiguity_threshold"],
             self.question_calibration,
-            self.meter.ambiguity_threshold,
+            self.scorer.ambiguity_threshold,
         )
         # With no threshold for the paper's measure of questions, the default one checks them.
-        self.question_meter = (
-            Meter("default", options["embedder"])
+        self.question_scorer = (
+            Scorer("default", options["embedder"])
             if self.ambiguity_threshold is None
-            else self.meter
+            else self.scorer
         )
 
     def _rules(self) -> Rules:
-        options, meter = self.options, self.meter
+        options, scorer = self.options, self.scorer
         rules, why = chosen_rules(
-            meter,
+            scorer,
             options["against"],
             options["reviewer"],
             self.calibration,
@@ -93,14 +93,14 @@ class Policy:
         if why:
             logger.info("Answers are checked against samples and not their sources: %s.", why)
         given = options["threshold"]
-        threshold = _threshold(given, rules.sample_calibration, meter.threshold)
+        threshold = _threshold(given, rules.sample_calibration, scorer.threshold)
         if threshold is None and rules.against != "sources":
             raise ConfigurationError(
-                f"The {meter.name!r} scorer has no default threshold. Pass threshold=, or "
+                f"The {scorer.name!r} scorer has no default threshold. Pass threshold=, or "
                 "calibration= with a file that `semvol-guard calibrate` made from answers."
             )
         # Another scorer's threshold is on a scale of its own.
-        if given is not None and meter.takes_review:
+        if given is not None and scorer.takes_review:
             rules = replace(rules, source_threshold=float(given))
         return replace(
             rules,
@@ -144,7 +144,9 @@ def _with_settings_of(calibration: Calibration | None, given: dict[str, Any]) ->
     return settings | given
 
 
-def _threshold(given: float | None, part: Part | None, default: float | None) -> float | None:
+def _threshold(
+    given: float | None, part: CheckCalibration | None, default: float | None
+) -> float | None:
     if given is not None:
         return float(given)
     return default if part is None else part.threshold

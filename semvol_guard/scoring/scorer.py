@@ -17,7 +17,7 @@ from semvol_guard.scoring.result import Group, Score
 from semvol_guard.scoring.review.parsing import StoredReview
 from semvol_guard.scoring.volume import semantic_volume
 
-Scorer = Callable[[str, Sequence[str], str | None], float]
+ScoreFunction = Callable[[str, Sequence[str], str | None], float]
 """A user's scorer: `(answer, samples, question)` to a number, higher when less certain."""
 
 SCORER_NAMES = ("default", "paper", "lexical", "semantic_entropy")
@@ -25,7 +25,7 @@ PAPER_ANSWER_DIMS = 20
 PAPER_QUESTION_DIMS = 10
 
 
-class Meter:
+class Scorer:
     """Scores answers and questions. Picklable and thread-safe; building one loads no model.
 
     Attributes:
@@ -35,7 +35,7 @@ class Meter:
         takes_review: Whether a review can stand in for its own comparison of the texts.
     """
 
-    def __init__(self, scorer: str | Scorer = "default", embedder: object = None) -> None:
+    def __init__(self, scorer: str | ScoreFunction = "default", embedder: object = None) -> None:
         named = isinstance(scorer, str) and scorer in SCORER_NAMES
         if not named and (isinstance(scorer, type) or not callable(scorer)):
             raise ConfigurationError(
@@ -168,11 +168,11 @@ class Meter:
         return value
 
 
-def _baseline(name: str) -> Scorer:
+def _baseline(name: str) -> ScoreFunction:
     return baselines.lexical_similarity if name == "lexical" else baselines.semantic_entropy
 
 
-def _name_of(scorer: Scorer) -> str:
+def _name_of(scorer: ScoreFunction) -> str:
     return str(getattr(scorer, "name", None) or getattr(scorer, "__name__", type(scorer).__name__))
 
 

@@ -9,17 +9,17 @@ import pytest
 from semvol_guard import ConfigurationError, InputError, calibrate, guard, watch
 from semvol_guard.evaluation.row_scoring import RowScorer
 from semvol_guard.files.rows import read_rows
-from semvol_guard.scoring.scorer import Meter
+from semvol_guard.scoring.scorer import Scorer
 from semvol_guard.testing import ScriptedModel
 from tests.calibration.made_up import SETTINGS, answer_rows, letters, question_rows, write_rows
 from tests.calibration.replaying import replay
 
 ROWS = answer_rows(100)
-METER = Meter(**SETTINGS)
+SCORER = Scorer(**SETTINGS)
 
 
 def decisions(rows, threshold):
-    scores = (replay(METER, r["answer"], r["samples"], r["question"], threshold) for r in rows)
+    scores = (replay(SCORER, r["answer"], r["samples"], r["question"], threshold) for r in rows)
     return np.array([score.uncertain for score in scores])
 
 
@@ -57,7 +57,7 @@ def test_questions_are_scored_as_the_real_guard_scores_them(tmp_path):
         for row in rows[:8]:
             model = ScriptedModel("Ada", readings=row["rewrites"])
             guard(model, log_to=tmp_path / "log.jsonl", **options).invoke(row["question"])
-    score_row = RowScorer(Meter(embedder=letters), adaptive=True, calibration=calibration)
+    score_row = RowScorer(Scorer(embedder=letters), adaptive=True, calibration=calibration)
     logged = [row for row in read_rows(tmp_path / "log.jsonl") if row.rewrites]
     assert list(map(score_row, logged)) == [verdict.external for verdict in verdicts]
     replayed = map(score_row, read_rows(rows[:8]))

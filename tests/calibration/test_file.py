@@ -7,21 +7,21 @@ from pathlib import Path
 import pytest
 
 from semvol_guard import Calibration, ConfigurationError, InputError
-from semvol_guard.calibration.file import Part
-from semvol_guard.scoring.scorer import Meter
+from semvol_guard.calibration.file import CheckCalibration
+from semvol_guard.scoring.scorer import Scorer
 from tests.calibration.made_up import letters
 
 SAMPLE = Path(__file__).parents[1] / "formats" / "calibration_v1.json"
 
 
-def made_for(meter, **parts):
+def made_for(scorer, **parts):
     return Calibration(
-        scorer=meter.name,
-        scorer_version=meter.version,
-        embedder=meter.embedder.name,
+        scorer=scorer.name,
+        scorer_version=scorer.version,
+        embedder=scorer.embedder.name,
         min_samples=3,
         max_samples=20,
-        **(parts or {"answers": Part(0.3)}),
+        **(parts or {"answers": CheckCalibration(0.3)}),
     )
 
 
@@ -113,24 +113,24 @@ def test_saving_keeps_a_link_and_the_permissions(tmp_path):
 
 
 def test_check_names_all_that_differs():
-    meter = Meter()
-    made_for(meter).check(meter, 3, 20)
+    scorer = Scorer()
+    made_for(scorer).check(scorer, 3, 20)
     with pytest.raises(ConfigurationError) as caught:
-        made_for(meter).check(Meter("lexical", letters), 4, 10)
+        made_for(scorer).check(Scorer("lexical", letters), 4, 10)
     for words in ("'lexical'", "'letters'", "min_samples=3 (here it is 4)", "max_samples=20"):
         assert words in str(caught.value)
     with pytest.raises(ConfigurationError, match="scorer_version=99"):
-        replace(made_for(meter), scorer_version=99).check(meter, 3, 20)
+        replace(made_for(scorer), scorer_version=99).check(scorer, 3, 20)
 
 
 def test_an_earlier_scorer_version_is_only_warned_of(caplog):
-    replace(made_for(Meter()), scorer_version=0).check(Meter(), 3, 20)
+    replace(made_for(Scorer()), scorer_version=0).check(Scorer(), 3, 20)
     assert "calibrate` again" in caplog.text
 
 
 def test_check_ignores_counts_that_do_not_shape_the_score():
-    default, paper = Meter(), Meter("paper")
-    made_for(default, questions=Part(0.3)).check(default, 5, 5)
+    default, paper = Scorer(), Scorer("paper")
+    made_for(default, questions=CheckCalibration(0.3)).check(default, 5, 5)
     made_for(paper).check(paper, 20, 20)
     with pytest.raises(ConfigurationError, match="max_samples"):
-        made_for(paper, questions=Part(-50)).check(paper, 3, 10)
+        made_for(paper, questions=CheckCalibration(-50)).check(paper, 3, 10)

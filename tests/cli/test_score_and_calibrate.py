@@ -7,7 +7,7 @@ import pytest
 
 from semvol_guard import Calibration, score, score_query
 from semvol_guard.cli import main
-from semvol_guard.scoring.scorer import Meter
+from semvol_guard.scoring.scorer import Scorer
 from tests.calibration.made_up import answer_rows, question_rows, write_rows
 from tests.calibration.replaying import replay
 
@@ -52,7 +52,7 @@ def test_score_prints_what_the_functions_give(run, tmp_path, scorer, count):
 
 
 def test_adaptive_replays_the_stopping_rule(run):
-    expected = printed(replay(Meter(), r["answer"], r["samples"], r["question"]) for r in ROWS)
+    expected = printed(replay(Scorer(), r["answer"], r["samples"], r["question"]) for r in ROWS)
     assert lines(run("score rows.jsonl --adaptive")[1]) == expected
 
 

@@ -8,7 +8,7 @@ import threading
 from semvol_guard import guard, watch
 from semvol_guard.engine import threads
 from semvol_guard.engine.threads import Threads
-from semvol_guard.scoring.scorer import Meter
+from semvol_guard.scoring.scorer import Scorer
 from tests.loopback.scripts import RIGHT, on_samples, wait_until
 from tests.loopback.server import Fault, ProviderServer
 
@@ -51,7 +51,7 @@ def test_a_process_ends_cleanly_while_calls_hang_and_scoring_runs_but_can_still_
 
 
 async def test_short_answers_are_scored_while_a_long_one_is(monkeypatch):
-    begun, release, compare = threading.Event(), threading.Event(), Meter.compare
+    begun, release, compare = threading.Event(), threading.Event(), Scorer.compare
 
     def slow_if_long(self, answer, *args, **kwargs):
         if len(answer) > 1000:
@@ -59,7 +59,7 @@ async def test_short_answers_are_scored_while_a_long_one_is(monkeypatch):
             release.wait(30)
         return compare(self, answer, *args, **kwargs)
 
-    monkeypatch.setattr(Meter, "compare", slow_if_long)
+    monkeypatch.setattr(Scorer, "compare", slow_if_long)
 
     async def model(prompt):
         return "Ada Okafor. " * (2000 if prompt == "Long?" else 1)

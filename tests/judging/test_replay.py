@@ -10,12 +10,12 @@ from langchain_core.messages import AIMessage
 
 from semvol_guard.evaluation.row_scoring import RowScorer
 from semvol_guard.files.rows import read_rows
-from semvol_guard.scoring.scorer import Meter
+from semvol_guard.scoring.scorer import Scorer
 from semvol_guard.testing import ScriptedModel
 from tests.judging.shop import ASKED, CLEAR, POLICY, RIGHT, THIRTY, WRONG, check, claim, run
 from tests.scripts import DOSE, DOSE_REVIEW, DOSES, REFUSAL, point, review
 
-METER = Meter()
+SCORER = Scorer()
 FAILURE = ConnectionError("no route")
 FILTERED = AIMessage("Blocked.", response_metadata={"finish_reason": "content_filter"})
 CUT = AIMessage("You", response_metadata={"finish_reason": "length"})
@@ -65,4 +65,4 @@ def test_a_log_replays_as_it_was_judged(
         [row] = read_rows(log)
     assert row.question == question
     for adaptive in (True, False):
-        assert RowScorer(METER, adaptive=adaptive)(row) == live
+        assert RowScorer(SCORER, adaptive=adaptive)(row) == live

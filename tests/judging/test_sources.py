@@ -21,9 +21,9 @@ from semvol_guard import (
     score_sources,
     watch,
 )
-from semvol_guard.calibration.file import Part
+from semvol_guard.calibration.file import CheckCalibration
 from semvol_guard.judging.material import MOST_CHARACTERS
-from semvol_guard.scoring.scorer import Meter
+from semvol_guard.scoring.scorer import Scorer
 from semvol_guard.testing import ScriptedModel
 from tests.judging.shop import (
     ASKED,
@@ -184,8 +184,8 @@ def test_against_both_flags_what_either_finds():
 
 
 def calibration(**parts):
-    meter = Meter()
-    settings = {"scorer_version": meter.version, "embedder": meter.embedder.name}
+    scorer = Scorer()
+    settings = {"scorer_version": scorer.version, "embedder": scorer.embedder.name}
     return Calibration(scorer="default", min_samples=3, max_samples=20, **settings, **parts)
 
 
@@ -195,7 +195,7 @@ def calibration(**parts):
         {"sampler": ScriptedModel(WRONG)},
         {"scorer": "lexical", "threshold": 0.5},
         {"reviewer": False},
-        {"calibration": calibration(answers=Part(0.4))},
+        {"calibration": calibration(answers=CheckCalibration(0.4))},
     ],
     ids=lambda options: next(iter(options)),
 )
@@ -208,7 +208,7 @@ def test_settings_that_were_chosen_for_samples_keep_them(options, caplog):
 
 
 def test_each_check_has_its_own_threshold():
-    made = calibration(answers=Part(0.1), sources=Part(0.95))
+    made = calibration(answers=CheckCalibration(0.1), sources=CheckCalibration(0.95))
     score = run(ScriptedModel(WRONG, source_check=THIRTY), calibration=made)[1].internal
     assert (score.against, score.threshold, score.uncertain) == ("sources", 0.95, False)
 

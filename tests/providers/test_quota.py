@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from semvol_guard import flush, guard, watch
 from semvol_guard.providers.quotas import account, load
 from semvol_guard.providers.quotas.account import Quota
-from semvol_guard.providers.quotas.headers import Reading, readings
+from semvol_guard.providers.quotas.headers import LimitHeaders, readings
 from semvol_guard.providers.quotas.load import Load
 from tests.loopback.clients import MINI, anthropic, openai, openai_like
 from tests.loopback.limited_server import LimitedServer
@@ -291,7 +291,7 @@ def test_an_estimate_that_is_wrong_is_looked_at_again(clock):
 def test_headers_are_read_as_providers_write_them():
     name = "x-ratelimit-remaining-tokens"
     assert list(readings({name.title(): "70", "X-RateLimit-Reset-Tokens": "1m2.5s"})) == [
-        Reading(name, 70, None, 62.5)
+        LimitHeaders(name, 70, None, 62.5)
     ]
     assert list(readings({name: "-1", "x-ratelimit-limit-tokens": "-1"})) == []
 

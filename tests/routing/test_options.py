@@ -2,8 +2,8 @@ import pytest
 
 from semvol_guard import Calibration, ConfigurationError, guard, watch
 from semvol_guard.calibration.curves import Platt
-from semvol_guard.calibration.file import Part
-from semvol_guard.scoring.scorer import Meter
+from semvol_guard.calibration.file import CheckCalibration
+from semvol_guard.scoring.scorer import Scorer
 from tests.scripts import AMBIGUOUS, QUESTION, READINGS, guessing, purposes, sure
 
 
@@ -80,14 +80,14 @@ def test_the_paper_scorer_draws_every_sample_and_rewrites_its_own_way():
 
 
 def test_a_calibration_sets_the_threshold_and_gives_probabilities(tmp_path):
-    meter, path = Meter(), tmp_path / "calibration.json"
+    scorer, path = Scorer(), tmp_path / "calibration.json"
     Calibration(
-        scorer=meter.name,
-        scorer_version=meter.version,
-        embedder=meter.embedder.name,
+        scorer=scorer.name,
+        scorer_version=scorer.version,
+        embedder=scorer.embedder.name,
         min_samples=3,
         max_samples=20,
-        answers=Part(0.77, Platt(1.0, 0.0)),
+        answers=CheckCalibration(0.77, Platt(1.0, 0.0)),
     ).save(path)
     score = verdict_of(sure(), calibration=path).internal
     assert (score.threshold, score.probability) == (0.77, pytest.approx(0.5))

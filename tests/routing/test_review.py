@@ -11,7 +11,7 @@ from pydantic import BaseModel
 
 from semvol_guard import Calibration, ConfigurationError, UncertainAnswer, Verdict, guard, watch
 from semvol_guard.routing import track_record
-from semvol_guard.scoring.scorer import Meter
+from semvol_guard.scoring.scorer import Scorer
 from semvol_guard.testing import ScriptedModel
 from tests.formats.comparing import holds
 from tests.langchain.agents.bank import Bank, asks, pay
@@ -317,7 +317,7 @@ def test_a_calibration_of_the_first_release_runs_with_the_review_off(old, caplog
 
 @pytest.mark.parametrize("reviewed", [True, False])
 def test_a_guard_follows_its_calibration(old, reviewed):
-    made = replace(old, scorer_version=Meter().version, reviewed=reviewed, max_samples=4)
+    made = replace(old, scorer_version=Scorer().version, reviewed=reviewed, max_samples=4)
     assert run(says_goodbye(), calibration=made)[1].internal.reviewed is reviewed
     with pytest.raises(ConfigurationError, match="max_samples=4"):
         guard(sure(), calibration=made, max_samples=2)

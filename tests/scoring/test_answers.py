@@ -12,7 +12,7 @@ from langchain_core.messages import AIMessage
 from semvol_guard import ConfigurationError, InputError, ScoringError, score
 from semvol_guard.scoring.answers.refusals import is_refusal, kind_of
 from semvol_guard.scoring.limits import MAX_CHARACTERS, MAX_SAMPLES
-from semvol_guard.scoring.scorer import Meter
+from semvol_guard.scoring.scorer import Scorer
 from semvol_guard.scoring.stopping import first_draw, next_draw
 from tests.calibration.replaying import replay
 from tests.scoring.cases import read_cases
@@ -33,7 +33,7 @@ def test_hard_cases_whichever_text_is_served(case):
         answer, *samples = islice(cycle(case.texts), start, start + 21)
         for count in (3, 20):
             assert score(answer, samples[:count], case.question).uncertain != case.agree
-        assert replay(Meter(), answer, samples, case.question).uncertain != case.agree
+        assert replay(Scorer(), answer, samples, case.question).uncertain != case.agree
 
 
 @pytest.mark.parametrize("case", read_cases("left_to_review.txt"), ids=lambda case: case.question)
@@ -41,8 +41,8 @@ def test_agreement_that_words_do_not_show_is_never_flagged_without_asking_for_a_
     flagged = 0
     for start in range(len(case.texts)):
         answer, *samples = islice(cycle(case.texts), start, start + 4)
-        compared = Meter().compare(answer, samples, case.question)
-        if Meter().unreviewed(compared).uncertain:
+        compared = Scorer().compare(answer, samples, case.question)
+        if Scorer().unreviewed(compared).uncertain:
             flagged += 1
             assert compared.needs_review
     assert flagged, "The words now show it, so the case belongs in hard_cases.txt."
@@ -148,9 +148,9 @@ class Mismatches:
 
 
 def test_a_users_scorer_brings_its_threshold_and_survives_pickling():
-    meter = pickle.loads(pickle.dumps(Meter(Mismatches())))
-    result = meter.answers("a", ["a", "b", "c", "d"])
-    assert (meter.name, meter.version) == ("mismatches", 2)
+    scorer = pickle.loads(pickle.dumps(Scorer(Mismatches())))
+    result = scorer.answers("a", ["a", "b", "c", "d"])
+    assert (scorer.name, scorer.version) == ("mismatches", 2)
     assert (result.value, result.uncertain) == (0.75, True)
 
 
@@ -169,18 +169,18 @@ def test_a_scorer_that_gives_no_number_fails(value):
     ],
 )
 def test_only_a_close_call_draws_more(samples, drawn):
-    assert len(replay(Meter(), "Paris", samples * 7, "Capital of France?").samples) == drawn
+    assert len(replay(Scorer(), "Paris", samples * 7, "Capital of France?").samples) == drawn
 
 
 def test_the_second_look_is_the_last_and_keeps_within_the_limit():
-    meter, close = Meter(), ["Paris", "Paris", "Lyon"]
-    assert next_draw(meter, meter.answers("Paris", close), 3, 5) == 2
-    assert next_draw(meter, meter.answers("Paris", close), 3, 3) == 0
-    assert next_draw(meter, meter.answers("Paris", close * 2), 3, 20) == 0
+    scorer, close = Scorer(), ["Paris", "Paris", "Lyon"]
+    assert next_draw(scorer, scorer.answers("Paris", close), 3, 5) == 2
+    assert next_draw(scorer, scorer.answers("Paris", close), 3, 3) == 0
+    assert next_draw(scorer, scorer.answers("Paris", close * 2), 3, 20) == 0
 
 
 def test_the_papers_scorer_takes_all_samples_and_has_no_threshold():
-    assert first_draw(Meter("paper"), 3, 20) == 20
+    assert first_draw(Scorer("paper"), 3, 20) == 20
     assert score("a", ["a", "b"], scorer="paper").uncertain is None
 
 

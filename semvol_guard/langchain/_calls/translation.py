@@ -15,7 +15,7 @@ from semvol_guard.core.turns import calls_in, last_from_user
 from semvol_guard.langchain._calls.bare_model import Leaf
 from semvol_guard.langchain._calls.messages import Call, framed, from_turns, portable, with_feedback
 from semvol_guard.langchain._calls.resampling import uses_responses_api
-from semvol_guard.providers.prompt_cache import Part, Prefix, cached_prefixes
+from semvol_guard.providers.prompt_cache import Prefix, PromptBlock, cached_prefixes
 from semvol_guard.providers.sampling_settings import thinks
 from semvol_guard.providers.shaping import (
     instructions,
@@ -82,7 +82,7 @@ def stopped(result: ChatResult, leaf: Leaf, prompt: Prompt) -> ChatResult:
 
 def prefixes_of(name: str, leaf: Leaf, messages: list[BaseMessage]) -> list[Prefix]:
     """What the call asks its provider to cache."""
-    parts: list[Part] = [("tools", tool) for tool in leaf.kwargs.get("tools") or ()]
+    parts: list[PromptBlock] = [("tools", tool) for tool in leaf.kwargs.get("tools") or ()]
     for message in messages:
         content = [message.content] if isinstance(message.content, str) else message.content
         parts += [(message.type, part) for part in (*content, message.additional_kwargs)]

@@ -18,7 +18,7 @@ from semvol_guard.core.verdict import Source
 from semvol_guard.llamaindex._calls.resampling import provider_of
 from semvol_guard.llamaindex._calls.responses import other_choices, to_reply
 from semvol_guard.llamaindex._calls.serving import closing_chunk, joined, only_chunk
-from semvol_guard.providers.prompt_cache import Part
+from semvol_guard.providers.prompt_cache import PromptBlock
 from semvol_guard.providers.settings import Setup, as_dict, key
 from semvol_guard.providers.shaping import REQUEST
 from semvol_guard.providers.side_effects import why_unrepeatable
@@ -98,7 +98,7 @@ class Call(ABC):
         """The call as it is now, whatever the application later does to what it passed."""
         return replace(self, input=copy.copy(self.input))
 
-    def parts(self) -> list[Part]:
+    def parts(self) -> list[PromptBlock]:
         """The prompt in the pieces between which a provider's cache markers may stand."""
         return [(turn.role, turn.text) for turn in self.turns()]
 

@@ -39,7 +39,7 @@ from semvol_guard.llamaindex._calls.serving import (
     served,
 )
 from semvol_guard.providers.clients import provider_key
-from semvol_guard.providers.prompt_cache import Part
+from semvol_guard.providers.prompt_cache import PromptBlock
 from semvol_guard.providers.settings import Setup
 from semvol_guard.providers.shaping import instructions, is_guards_own
 
@@ -84,8 +84,8 @@ class ChatCall(Call):
             return tuple(plain for turn in self._turns for plain in react.plain_turns(turn))
         return self._turns
 
-    def parts(self) -> list[Part]:
-        parts: list[Part] = [("tools", tool) for tool in self.kwargs.get("tools") or ()]
+    def parts(self) -> list[PromptBlock]:
+        parts: list[PromptBlock] = [("tools", tool) for tool in self.kwargs.get("tools") or ()]
         for message in self.messages:
             blocks = (
                 {"cachePoint": vars(each.cache_control)}

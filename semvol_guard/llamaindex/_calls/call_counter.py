@@ -17,7 +17,7 @@ from semvol_guard.providers.tokens import count_tokens
 from semvol_guard.providers.usage import billed_tokens, tapped
 
 
-class Tally(CallListener):
+class CallCounter(CallListener):
     """Listens to one synthesis or structured prediction.
 
     Attributes:

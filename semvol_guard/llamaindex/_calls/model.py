@@ -15,7 +15,7 @@ from semvol_guard.core.model import Model, Sampling, require_whole
 from semvol_guard.core.prefill import opens_structure, prefill_of
 from semvol_guard.core.request import Request
 from semvol_guard.llamaindex._calls.call import Call, plain_call
-from semvol_guard.llamaindex._calls.call_counter import Tally
+from semvol_guard.llamaindex._calls.call_counter import CallCounter
 from semvol_guard.llamaindex._calls.origin import current_origin
 from semvol_guard.llamaindex._calls.resampling import (
     for_sampling,
@@ -50,7 +50,7 @@ class Run:
 
     call: Call
     llm: LLM
-    tally: Tally | None
+    tally: CallCounter | None
     foreign: bool = False
     stopped: Callable[[str], str] = str
 
@@ -127,7 +127,7 @@ class LlamaIndexModel(Model):
             llm, setup = provider_of(llm), plain(setup)
         elif isinstance(own, Call) and provider_of(llm) is not provider_of(own.llm):
             setup = _standing_in(setup, own, prompt)
-        tally = None if call.direct else Tally()
+        tally = None if call.direct else CallCounter()
         if tally:
             setup = replace(setup, model=tally.attach(setup.model))
         if sampling:

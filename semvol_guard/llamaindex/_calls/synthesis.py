@@ -37,7 +37,7 @@ from semvol_guard.core.turns import to_turns
 from semvol_guard.core.verdict import Source
 from semvol_guard.llamaindex._calls.base import Call, Form
 from semvol_guard.llamaindex._calls.call import plain_call
-from semvol_guard.llamaindex._calls.call_counter import Tally
+from semvol_guard.llamaindex._calls.call_counter import CallCounter
 from semvol_guard.llamaindex._calls.copies import paced, with_llm
 from semvol_guard.llamaindex._calls.rehearsal import is_custom, rehearse
 from semvol_guard.llamaindex._calls.resampling import provider_of, share_clients, within
@@ -78,7 +78,7 @@ class SynthesisCall(Call):
     extra: bool = False
     ended: threading.Event = field(default_factory=threading.Event)
     first: list[Any] = field(default_factory=list)
-    heard: Tally = field(default_factory=Tally)
+    heard: CallCounter = field(default_factory=CallCounter)
     direct: ClassVar[bool] = False
 
     @property

@@ -23,7 +23,7 @@ from semvol_guard.engine.engine import Engine
 from semvol_guard.engine.holdback import Holdback, correction_in
 from semvol_guard.engine.rate_limiter import announcing
 from semvol_guard.llamaindex._calls.call import Call
-from semvol_guard.llamaindex._calls.call_counter import Tally
+from semvol_guard.llamaindex._calls.call_counter import CallCounter
 from semvol_guard.llamaindex._calls.events import guarded
 from semvol_guard.llamaindex._calls.model import Run, build_request
 from semvol_guard.llamaindex._calls.resampling import provider_of, share_clients, within
@@ -185,7 +185,7 @@ class Exchange:
         return holdback.admit(chunk, text, calls_tool=calls, tied=tied)
 
     def _first_run(self, *, asynchronous: bool) -> Run:
-        llm, check, tally = self._call.llm, self._check, Tally() if self._counted else None
+        llm, check, tally = self._call.llm, self._check, CallCounter() if self._counted else None
         # Where the answer takes several calls, the samples wait for them all.
         announces = check.limited and self._call.takes_n
         if tally or announces:

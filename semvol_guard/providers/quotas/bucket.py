@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 
-from semvol_guard.providers.quotas.headers import Reading
+from semvol_guard.providers.quotas.headers import LimitHeaders
 from semvol_guard.providers.quotas.load import MINUTE
 
 # These are shares of the limit. What is left for the application, however little it has used:
@@ -38,7 +38,7 @@ class Bucket:
         self._debt, self._others = float(debt), -float(debt)
         self._at = self._called_at = at
 
-    def read(self, reading: Reading, sent_at: float, taken_since: int, at: float) -> None:
+    def read(self, reading: LimitHeaders, sent_at: float, taken_since: int, at: float) -> None:
         """Correct the estimate by the response to a call that was sent at `sent_at`."""
         self._advance(at)
         # Azure may name no limit, which is then the most that has been seen.

@@ -17,7 +17,7 @@ _UNITS = {"h": 3600.0, "m": 60.0, "s": 1.0, "ms": 0.001}
 _PART_OF_DURATION = re.compile(r"(\d+(?:\.\d+)?)(ms|h|m|s)")
 
 
-class Reading(NamedTuple):
+class LimitHeaders(NamedTuple):
     """What a response says of one limit. `reset` is the seconds until it is whole again."""
 
     name: str
@@ -26,7 +26,7 @@ class Reading(NamedTuple):
     reset: float | None
 
 
-def readings(headers: Headers) -> Iterator[Reading]:
+def readings(headers: Headers) -> Iterator[LimitHeaders]:
     """One for each limit on requests or tokens. Values that make no sense are left out."""
     named = {str(name).lower(): str(value) for name, value in headers.items()}
     for name in filter(_REMAINING.fullmatch, named):
@@ -35,7 +35,7 @@ def readings(headers: Headers) -> Iterator[Reading]:
         if remaining is not None and limit != 0 and ("tokens" in name or "requests" in name):
             parts = _PART_OF_DURATION.findall(named.get(name.replace("remaining", "reset"), ""))
             reset = sum(float(number) * _UNITS[unit] for number, unit in parts)
-            yield Reading(name, remaining, limit, reset or None)
+            yield LimitHeaders(name, remaining, limit, reset or None)
 
 
 def weight(name: str, load: Load) -> int:

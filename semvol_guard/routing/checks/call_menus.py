@@ -10,7 +10,7 @@ from typing import Any
 from semvol_guard.core.messages import ToolCall
 from semvol_guard.judging.material import Material
 from semvol_guard.routing.checks.call_check import Ruling
-from semvol_guard.routing.checks.tool_calls import Path, leaves, plain
+from semvol_guard.routing.checks.tool_calls import KeyPath, leaves, plain
 from semvol_guard.scoring.result import Dispute
 from semvol_guard.scoring.review.quotes import Quotable
 
@@ -47,11 +47,11 @@ def option_text(choice: Choice) -> str:
     return " ".join("; ".join(map(words, choice)).split())
 
 
-def _last_name(path: Path) -> str:
+def _last_name(path: KeyPath) -> str:
     return next((key for key in reversed(path) if isinstance(key, str)), "").replace("_", " ")
 
 
-def _values(choice: Choice) -> set[tuple[Path, str]]:
+def _values(choice: Choice) -> set[tuple[KeyPath, str]]:
     return {(path, str(value)) for path, value in leaves([call.arguments for call in choice])}
 
 

@@ -48,7 +48,7 @@ class LiveEvidence(Evidence):
         self._policy, self._calls, self._prompt, self._reviewer = policy, calls, prompt, reviewer
         self._samplers, self._is_panel = list(samplers), policy.has_panel
         rules = policy.rules
-        self.first_draw = stopping.first_draw(rules.meter, rules.min_samples, rules.max_samples)
+        self.first_draw = stopping.first_draw(rules.scorer, rules.min_samples, rules.max_samples)
         self.answer = Reply("")
         self.first_look, self.looks = 0, 1
         self._drawn: list[tuple[Model, Reply]] = []
@@ -102,7 +102,7 @@ class LiveEvidence(Evidence):
         for _ in range(max(len(self._samplers), 1)):
             if len(self._drawn) < count:
                 yield from self._draw(count - len(self._drawn))
-        fewest = _FEWEST_SAMPLES if self._policy.meter.adaptive else count
+        fewest = _FEWEST_SAMPLES if self._policy.scorer.adaptive else count
         if len(self._drawn) < min(fewest, count):
             return ()
         self.first_look = len(self._drawn)

@@ -15,7 +15,7 @@ from semvol_guard.routing.checks.relevance import best_matches, stems, subject
 from semvol_guard.routing.prompts import evidence_prompt
 from semvol_guard.scoring.answers.refusals import is_refusal
 from semvol_guard.scoring.language.splitting import sentence_spans
-from semvol_guard.scoring.scorer import Meter
+from semvol_guard.scoring.scorer import Scorer
 
 _MOST_PASSAGES = 5
 # Longer answers differ by nature, and tend to add to each other rather than compete.
@@ -26,8 +26,8 @@ _EXCERPT_CHARACTERS = 120
 class PassageCheck:
     """Answers a question from each passage alone, and compares the answers."""
 
-    def __init__(self, meter: Meter, calls: Calls, model: Model, question: str) -> None:
-        self._meter, self._calls, self._model, self._question = meter, calls, model, question
+    def __init__(self, scorer: Scorer, calls: Calls, model: Model, question: str) -> None:
+        self._scorer, self._calls, self._model, self._question = scorer, calls, model, question
         self._found: list[tuple[str, Source]] = []
 
     def read(self, passages: Sequence[Source]) -> Steps[None]:
@@ -52,7 +52,7 @@ class PassageCheck:
         asked = stems(self._question)
         claims = [c for text, source in self._found if (c := _claim(text, source.text, asked))]
         claims = _closest(claims, subject(self._question))
-        groups = self._meter.group([claim.answer for claim in claims], self._question)
+        groups = self._scorer.group([claim.answer for claim in claims], self._question)
         rivals: list[_Claim] = []
         for claim in (claims[group[0]] for group in groups):
             if not any(_is_short_for(claim, c) or _is_short_for(c, claim) for c in rivals):

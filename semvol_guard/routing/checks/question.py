@@ -25,7 +25,7 @@ class QuestionCheck:
 
     def __init__(self, policy: Policy, calls: Calls, model: Model, question: Question) -> None:
         self._policy, self._calls, self._model, self._question = policy, calls, model, question
-        self._meter = policy.question_meter
+        self._scorer = policy.question_scorer
         self._rewrites: list[str] | None = None
         self.answers: list[str] | None = None
         self.options: tuple[str, ...] = ()
@@ -36,7 +36,7 @@ class QuestionCheck:
         if not question.history or question.clarified:
             return question.brief
         # The paper's rewrites are asked to invent their context.
-        rewrites = self._rewrites if self._meter.adaptive else None
+        rewrites = self._rewrites if self._scorer.adaptive else None
         if not rewrites:
             prompt = Prompt.of(prompts.search_prompt(question.brief, question.context))
             reply = yield from self._calls.answer("rewrite", self._model, prompt)
@@ -49,9 +49,9 @@ class QuestionCheck:
         if self._rewrites is None and self._can_show_images() and not self._question.partial:
             options, text = self._policy.options, self._question.brief
             write = (
-                prompts.expansion_prompt if self._meter.name == "paper" else prompts.reading_prompt
+                prompts.expansion_prompt if self._scorer.name == "paper" else prompts.reading_prompt
             )
-            count = readings_drawn(self._meter, options["max_samples"])
+            count = readings_drawn(self._scorer, options["max_samples"])
             replies = yield from self._calls.draw(
                 "rewrite", self._model, self._prompt(write, text), count, options["temperature"]
             )
@@ -64,7 +64,7 @@ class QuestionCheck:
         """The score, or `None` where too few rewrites were usable."""
         drawn = yield from self.draw()
         score = yield from self._scored(lambda: self._unsettled(drawn))
-        if score and score.uncertain and asks_for_answers(self._meter):
+        if score and score.uncertain and asks_for_answers(self._scorer):
             # Readings that all lead to one answer need no clarification.
             readings = score.samples
             self.answers = yield from self._answer_each(readings)
@@ -89,8 +89,8 @@ class QuestionCheck:
     def _unsettled(self, rewrites: list[str]) -> list[str]:
         """The usable rewrites. One that adds only what the context says stands as a repeat."""
         text, most = self._question.brief, self._policy.options["max_samples"]
-        kept = [rewrites[at] for at in usable_readings(self._meter, text, rewrites, most)]
-        if not self._meter.adaptive:
+        kept = [rewrites[at] for at in usable_readings(self._scorer, text, rewrites, most)]
+        if not self._scorer.adaptive:
             return kept
         # A replay of the log has no context, and must reach the same score.
         settled = resolutions(text, kept, self._question.background)
@@ -111,7 +111,7 @@ class QuestionCheck:
 
         def measure() -> Score | None:
             kept = choose()
-            return self._meter.readings(text, kept, self.answers, threshold) if kept else None
+            return self._scorer.readings(text, kept, self.answers, threshold) if kept else None
 
         score: Score | None = yield from self._calls.work(
             "scoring the question", Work("score", measure)

@@ -13,7 +13,7 @@ from semvol_guard.routing.tool_policy import ToolPolicy
 
 NO_CALL = "no tool call"
 
-Path = tuple[str | int, ...]
+KeyPath = tuple[str | int, ...]
 
 _WORD = re.compile(r"\w+")
 # A word with a digit in it, or an address. Its inner signs are part of it, as in "4.90".
@@ -25,7 +25,7 @@ class Difference:
     """One way in which a sample departs from a call. With no `path`, it calls another tool."""
 
     tool: str
-    path: Path
+    path: KeyPath
     own: Any
     other: Any
 
@@ -94,7 +94,7 @@ def differences(
     return found
 
 
-def leaves(value: Any, path: Path = ()) -> Iterator[tuple[Path, Any]]:
+def leaves(value: Any, path: KeyPath = ()) -> Iterator[tuple[KeyPath, Any]]:
     """Each plain value in some arguments, with the way to it."""
     if isinstance(value, Mapping | list):
         for key, inner in value.items() if isinstance(value, Mapping) else enumerate(value):

@@ -10,7 +10,13 @@ from semvol_guard.scoring.answers import phrases
 from semvol_guard.scoring.language.lexicon import fold, pattern
 from semvol_guard.scoring.language.replies import without_thinking
 from semvol_guard.scoring.language.splitting import sentence_spans
-from semvol_guard.scoring.language.words import Kind, content_words, key_facts, terms_of, tokenize
+from semvol_guard.scoring.language.words import (
+    WordKind,
+    content_words,
+    key_facts,
+    terms_of,
+    tokenize,
+)
 from semvol_guard.scoring.result import ReplyKind
 
 _TURN = re.compile(rf"(?<=[;\n])|(?={phrases.CONTRAST})|(?<=ませんが)", re.IGNORECASE)
@@ -127,7 +133,7 @@ def _without_refusals(text: str, parts: list[_Part], rest: str, given: frozenset
 
 def _answers(part: _Part, given: frozenset[str], *, leads: bool = False) -> bool:
     """Whether a part beside a refusal, or one that `leads` up to it, gives an answer."""
-    if phrases.ADVICE.search(part.plain) or not terms_of(tokenize(part.text), Kind.WORD):
+    if phrases.ADVICE.search(part.plain) or not terms_of(tokenize(part.text), WordKind.WORD):
         return False
     has_fact, ventures = bool(part.facts - given), bool(phrases.VENTURES.search(part.plain))
     if phrases.EXCUSE.search(part.plain):

@@ -22,7 +22,7 @@ from semvol_guard.scoring.answers.claims.question import Asked
 from semvol_guard.scoring.answers.refusals import is_refusal
 from semvol_guard.scoring.language.lexicon import fold, opposed
 from semvol_guard.scoring.language.replies import without_thinking
-from semvol_guard.scoring.language.words import Kind, is_han, terms_of, tokenize
+from semvol_guard.scoring.language.words import WordKind, is_han, terms_of, tokenize
 from semvol_guard.scoring.volume import Matrix
 
 SAME = 0.6
@@ -169,7 +169,7 @@ def _normal(value: Any) -> str:
         return repr(sorted(map(_normal, value)))
     text = value if isinstance(value, str) else json.dumps(value, sort_keys=True)
     tokens = tokenize(text) if len(text) < 100 else []
-    if len(tokens) == 1 and tokens[0].kind >= Kind.NUMBER:
+    if len(tokens) == 1 and tokens[0].kind >= WordKind.NUMBER:
         quantity = tokens[0].quantity
         return (
             f"{quantity.base():.15g} {quantity.unit.dimension}"
@@ -205,7 +205,7 @@ def _strings(column: Sequence[Any]) -> list[str]:
 def _length(text: str) -> float:
     """How many words a text has. 0 for a name, an id or a figure, which has no ordinary word."""
     tokens = tokenize(text[:200])
-    if not any(token.kind in (Kind.FRAMING, Kind.WORD) for token in tokens):
+    if not any(token.kind in (WordKind.FRAMING, WordKind.WORD) for token in tokens):
         return 0
     return max(len(text[:200].split()), sum(map(is_han, tokens)) / 2)
 
@@ -222,7 +222,7 @@ def _is_free_text(column: Sequence[Any], asked: Asked) -> bool:
     if _lists(column):
         return 2 * sum(_length(text) > _FREE_TEXT_WORDS for text in texts) > len(texts)
     longest = max(map(_length, texts), default=0)
-    echoes = (terms_of(tokenize(text), Kind.WORD) & asked.given for text in texts)
+    echoes = (terms_of(tokenize(text), WordKind.WORD) & asked.given for text in texts)
     return longest >= _FREE_TEXT_WORDS or (longest >= _PHRASE_WORDS and all(echoes))
 
 
@@ -256,10 +256,13 @@ def _compare_members(column: list[Any], embedder: Embedder) -> Matrix:
     if len(members) > 3 * _MOST_TEXTS:
         return np.eye(len(column))
     words = [tokenize(member[:1].lower() + member[1:]) for member in members]
-    exact = [{t.terms for t in each if t.kind >= Kind.NAME or t.kind is Kind.NOT} for each in words]
+    exact = [
+        {t.terms for t in each if t.kind >= WordKind.NAME or t.kind is WordKind.NOT}
+        for each in words
+    ]
 
     def agree(i: int, j: int) -> float:
-        ours, theirs = terms_of(words[i], Kind.WORD), terms_of(words[j], Kind.WORD)
+        ours, theirs = terms_of(words[i], WordKind.WORD), terms_of(words[j], WordKind.WORD)
         if exact[i] != exact[j] or any(starmap(opposed, product(ours, theirs))):
             return 0.0
         if not (ours and theirs):

@@ -16,7 +16,7 @@ from semvol_guard.scoring.language.numerals import DIGITS, TIME, may_start_quant
 from semvol_guard.scoring.language.units import Quantity, word_at
 
 
-class Kind(enum.IntEnum):
+class WordKind(enum.IntEnum):
     """What a token does in its sentence. The later, the more it says."""
 
     BREAK = 0
@@ -32,7 +32,7 @@ class Kind(enum.IntEnum):
 class Token(NamedTuple):
     """A word, number or date. `terms` is its normal form: one term, or a date's parts."""
 
-    kind: Kind
+    kind: WordKind
     terms: tuple[str, ...]
     text: str
     quantity: Quantity | None = None
@@ -83,27 +83,27 @@ _ROMAN = {
 
 def content_words(text: str) -> frozenset[str]:
     """The words of `text` that carry meaning, normalised."""
-    return _with_units(tokenize(text), Kind.NOT)
+    return _with_units(tokenize(text), WordKind.NOT)
 
 
 def key_facts(text: str) -> frozenset[str]:
     """The names, numbers and dates among the content words."""
-    return _with_units(tokenize(text), Kind.NAME)
+    return _with_units(tokenize(text), WordKind.NAME)
 
 
-def _with_units(tokens: list[Token], least: Kind) -> frozenset[str]:
+def _with_units(tokens: list[Token], least: WordKind) -> frozenset[str]:
     units = (token.quantity.unit for token in tokens if token.quantity)
     return terms_of(tokens, least) | {f"{u.size:g} {u.dimension}" for u in units if u.measures()}
 
 
-def terms_of(tokens: Sequence[Token], least: Kind) -> frozenset[str]:
+def terms_of(tokens: Sequence[Token], least: WordKind) -> frozenset[str]:
     """The terms of the tokens that say at least as much as the kind `least`."""
     return frozenset(term for token in tokens if token.kind >= least for term in token.terms)
 
 
 def is_han(token: Token) -> bool:
     """Whether the token is one Chinese or Japanese character."""
-    return token.kind in (Kind.FRAMING, Kind.WORD) and "\u3400" <= token.text <= "\u9fff"
+    return token.kind in (WordKind.FRAMING, WordKind.WORD) and "\u3400" <= token.text <= "\u9fff"
 
 
 def tokenize(text: str) -> list[Token]:
@@ -144,7 +144,7 @@ def _read(pieces: list[str]) -> Iterator[Token]:
             yield plain
         elif may_start_date(word) and (date := read_date(words, at, not foreign)):
             parts, end = date
-            yield Token(Kind.DATE, tuple(parts), " ".join(pieces[at:end]))
+            yield Token(WordKind.DATE, tuple(parts), " ".join(pieces[at:end]))
         elif may_start_quantity(word) and (number := _read_count(pieces, words, at, not foreign)):
             quantity, end = number
             yield _number(quantity, " ".join(pieces[at:end]))
@@ -156,14 +156,14 @@ def _read(pieces: list[str]) -> Iterator[Token]:
         at = end
 
 
-def _term(word: str, kind: Kind) -> str:
-    if kind <= Kind.NOT or not word[0].isalpha():
+def _term(word: str, kind: WordKind) -> str:
+    if kind <= WordKind.NOT or not word[0].isalpha():
         return word
     return stem(word.replace(".", ""))
 
 
 def _number(quantity: Quantity, text: str) -> Token:
-    return Token(Kind.NUMBER, (f"{quantity.value:.15g}",), text, quantity)
+    return Token(WordKind.NUMBER, (f"{quantity.value:.15g}",), text, quantity)
 
 
 def _read_count(
@@ -198,25 +198,25 @@ def _is_roman(pieces: list[str], at: int) -> bool:
     return piece in "IVX" and before.istitle() and fold(before) not in lexicon.STOP_WORDS
 
 
-def _kind(pieces: list[str], word: str, at: int, foreign: frozenset[str]) -> Kind:
+def _kind(pieces: list[str], word: str, at: int, foreign: frozenset[str]) -> WordKind:
     if word in _BREAKS:
-        return Kind.BREAK
+        return WordKind.BREAK
     piece = pieces[at]
     # Compared as written: without its dots, the Arabic name Ali is the word for "on".
     stops = piece.lower() in foreign
     if word in lexicon.NEGATIONS and not stops:
-        return Kind.NOT
+        return WordKind.NOT
     if piece[0].isupper() and piece != "I" and _marks_a_name(pieces, at, stops):
-        return Kind.NAME
+        return WordKind.NAME
     if stops or word in lexicon.STOP_WORDS or "\u3040" <= word[0] <= "\u309f":
-        return Kind.STOP
+        return WordKind.STOP
     if not word[0].isalnum() and not word[-1].isdigit():
         says = unicodedata.category(word[0]) in ("So", "Mn", "Mc") or word in "<>≤≥≠√±"
-        return Kind.WORD if says else Kind.STOP
+        return WordKind.WORD if says else WordKind.STOP
     if stem(word) in lexicon.FRAMING_WORDS or word.endswith(_ADVERB_ENDINGS):
-        return Kind.FRAMING
+        return WordKind.FRAMING
     named = not (piece.islower() or piece.lower() == piece.upper()) or bool(_CODE.search(piece))
-    return Kind.NAME if named or "\u30a1" <= word[0] <= "\u30fc" else Kind.WORD
+    return WordKind.NAME if named or "\u30a1" <= word[0] <= "\u30fc" else WordKind.WORD
 
 
 def _marks_a_name(pieces: list[str], at: int, stops: bool) -> bool:

@@ -19,7 +19,7 @@ from semvol_guard.scoring.volume import Matrix, spread
 
 __all__ = [
     "AMBIGUITY_THRESHOLD",
-    "Evidence",
+    "Signals",
     "is_reading",
     "measure_readings",
     "resolutions",
@@ -38,7 +38,7 @@ _LONGEST_ANSWER = 2000
 
 
 @dataclass(frozen=True)
-class Evidence:
+class Signals:
     """What the readings of a question show. The numbers run from 0 to 1.
 
     Attributes:
@@ -79,7 +79,7 @@ def measure_readings(
 
 def weigh(
     query: str, rewrites: Sequence[str], answers: Sequence[str] | None, embedder: Embedder
-) -> Evidence:
+) -> Signals:
     """Compare the rewrites of `query` and, if given, the answer to each."""
     readings = read(query, rewrites)
     kernel = _kernel([Reading(query), *readings])
@@ -88,11 +88,11 @@ def weigh(
     answered = zip(readings, answers or (), strict=False)
     replies = [short_answer(reply) for reading, reply in answered if reading.text]
     if len(replies) < 2:
-        return Evidence(departure, spread(kernel), groups)
+        return Signals(departure, spread(kernel), groups)
     found = agreement.compare(replies, query, embedder)
     # Draws often land on one likely reading. That its answers agree settles nothing.
     one_answer = _has_rivals(readings) and len(found.groups()) == 1 and not _differ(replies)
-    return Evidence(departure, spread(kernel), groups, spread(found.kernel), one_answer)
+    return Signals(departure, spread(kernel), groups, spread(found.kernel), one_answer)
 
 
 def short_answer(reply: str) -> str:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from semvol_guard.scoring.language.units import same_quantity
-from semvol_guard.scoring.language.words import Kind, Token, content_words, key_facts, tokenize
+from semvol_guard.scoring.language.words import Token, WordKind, content_words, key_facts, tokenize
 
 
 def has_rival_figures(texts: Sequence[str], question: str) -> bool:
@@ -35,12 +35,12 @@ def _are_rivals(first: str, second: str, given: Sequence[Token]) -> bool:
 
 
 def _wording(text: str) -> set[tuple[str, ...]]:
-    return {token.terms for token in tokenize(text) if Kind.NOT <= token.kind < Kind.NUMBER}
+    return {token.terms for token in tokenize(text) if WordKind.NOT <= token.kind < WordKind.NUMBER}
 
 
 def _figures(text: str) -> list[Token]:
     # A fraction of one is mostly the model's own estimate, such as a confidence.
-    figures = (token for token in tokenize(text) if token.kind >= Kind.NUMBER)
+    figures = (token for token in tokenize(text) if token.kind >= WordKind.NUMBER)
     return [each for each in figures if not (each.quantity and 0 < each.quantity.value < 1)]
 
 

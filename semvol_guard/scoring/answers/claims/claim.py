@@ -16,7 +16,7 @@ from semvol_guard.scoring.answers.claims.focus import (
 )
 from semvol_guard.scoring.answers.claims.question import Asked
 from semvol_guard.scoring.language import lexicon
-from semvol_guard.scoring.language.words import Kind, Token, is_han, terms_of, tokenize
+from semvol_guard.scoring.language.words import Token, WordKind, is_han, terms_of, tokenize
 
 # These bound the work on each pair of replies, however long they are.
 _GIST_WORDS = 48
@@ -72,18 +72,20 @@ class Claim:
         self.caseless = _is_caseless(" ".join(sentences[:3]))
         # A character of Chinese or Japanese is about half a word.
         short = sum(0.4 if is_han(token) else 1 for token in said) <= FEW_WORDS
-        self.facts = _facts(self.main, said, Kind.WORD if self.caseless and short else Kind.NAME)
+        self.facts = _facts(
+            self.main, said, WordKind.WORD if self.caseless and short else WordKind.NAME
+        )
         if not (short or self.facts) or (asked.wants_reason and size > FEW_WORDS):
             said, self.facts = self.news or said, ()
-        self.key = terms_of(list(chain(*self.facts)) or said, Kind.BREAK)
+        self.key = terms_of(list(chain(*self.facts)) or said, WordKind.BREAK)
         self.other_words = [t for t in said if not self.facts or t.terms[0] not in self.key]
         self.principal = _principal(self.main, self.facts, asked)
         self.choice = _choice(said, self.facts, asked)
         stances = (_stance(sentence, asked) for sentence in (scope[0], sentences[0], scope[at]))
         self.stance = next((stance for stance in stances if stance is not None), None)
         self.gist = " ".join(token.text for token in said[:_GIST_WORDS]) or scope[at]
-        self.wording = terms_of(_most_telling(tokens[at], asked), Kind.BREAK)
-        self.terms = self.details.terms | terms_of(said, Kind.BREAK)
+        self.wording = terms_of(_most_telling(tokens[at], asked), WordKind.BREAK)
+        self.terms = self.details.terms | terms_of(said, WordKind.BREAK)
         self.numbers = [(token,) for token in chain(*tokens) if token.quantity][:_MOST_FACTS]
 
 
@@ -93,12 +95,12 @@ def _without_false_news(tokens: list[Token], asked: Asked) -> list[Token]:
     if not asked.text.isascii():
         for at, pair in enumerate(pairwise(tokens)):
             if all(map(is_han, pair)) and pair[0].text + pair[1].text in asked.text:
-                result[at : at + 2] = (token._replace(kind=Kind.FRAMING) for token in pair)
-    if len(tokens) > 1 and tokens[0].kind is Kind.NAME > tokens[1].kind:
-        words = [token.kind is Kind.WORD and asked.is_new(token) for token in tokens[1:12]]
+                result[at : at + 2] = (token._replace(kind=WordKind.FRAMING) for token in pair)
+    if len(tokens) > 1 and tokens[0].kind is WordKind.NAME > tokens[1].kind:
+        words = [token.kind is WordKind.WORD and asked.is_new(token) for token in tokens[1:12]]
         prose = sum(words) >= FEW_WORDS or (words[0] and bool(asked.text))
-        if prose and asked.wants is not Kind.NAME and tokens[0].text.istitle():
-            result[0] = tokens[0]._replace(kind=Kind.WORD)
+        if prose and asked.wants is not WordKind.NAME and tokens[0].text.istitle():
+            result[0] = tokens[0]._replace(kind=WordKind.WORD)
     return result
 
 
@@ -110,18 +112,18 @@ def _is_caseless(sentence: str) -> bool:
 def _most_telling(tokens: Sequence[Token], asked: Asked) -> list[Token]:
     """The new words, or failing that the best that there are."""
     new = [token for token in tokens if asked.is_new(token)]
-    if asked.wants is Kind.NUMBER and all(token.kind < Kind.NUMBER for token in new):
-        new += [token for token in tokens if token.kind >= Kind.NUMBER][-1:]
-    for least in (Kind.WORD, Kind.FRAMING, Kind.STOP, Kind.BREAK):
+    if asked.wants is WordKind.NUMBER and all(token.kind < WordKind.NUMBER for token in new):
+        new += [token for token in tokens if token.kind >= WordKind.NUMBER][-1:]
+    for least in (WordKind.WORD, WordKind.FRAMING, WordKind.STOP, WordKind.BREAK):
         new = new or [token for token in tokens if token.kind >= least]
     return new
 
 
-def _facts(main: Clause, said: list[Token], least_name: Kind) -> tuple[Clause, ...]:
+def _facts(main: Clause, said: list[Token], least_name: WordKind) -> tuple[Clause, ...]:
     """The numbers, dates and runs of names among the words `said`."""
     telling = set(said)
     facts: list[Clause] = []
-    for is_name, run in groupby(main, lambda token: least_name <= token.kind <= Kind.NAME):
+    for is_name, run in groupby(main, lambda token: least_name <= token.kind <= WordKind.NAME):
         tokens = tuple(token for token in run if token.kind >= least_name and token in telling)
         facts += [tokens] if is_name and tokens else [(token,) for token in tokens]
     return tuple(facts[:_MOST_FACTS])
@@ -131,11 +133,11 @@ def _principal(main: Clause, facts: tuple[Clause, ...], asked: Asked) -> Clause 
     """The one number if one is wanted, else the longest name that no preposition governs."""
     words = [token for token in main if token.terms[0] != "the"]
     before = {token: earlier.terms[0] for earlier, token in pairwise(words)}
-    if asked.wants is Kind.NUMBER:
-        numbers = [fact for fact in facts if fact[0].kind >= Kind.NUMBER]
+    if asked.wants is WordKind.NUMBER:
+        numbers = [fact for fact in facts if fact[0].kind >= WordKind.NUMBER]
         numbers = [fact for fact in numbers if before.get(fact[0]) in ("is", "was")] or numbers
         return numbers[0] if len(numbers) == 1 else None
-    names = [fact for fact in facts if fact[0].kind <= Kind.NAME]
+    names = [fact for fact in facts if fact[0].kind <= WordKind.NAME]
     ends = {name[-1].terms[0] for name in names}
     joined = (
         b in lexicon.JOINERS or (a in ends and b == ",")
@@ -143,15 +145,15 @@ def _principal(main: Clause, facts: tuple[Clause, ...], asked: Asked) -> Clause 
     )
     if not asked.text or (len(names) > 1 and any(joined)):
         return None
-    governed = {b for a, b in pairwise(words) if a.kind is Kind.STOP and a.text not in _LINKING}
+    governed = {b for a, b in pairwise(words) if a.kind is WordKind.STOP and a.text not in _LINKING}
     free = [name for name in names if name[0] not in governed]
     # "Who" is answered by the subject. Otherwise news comes last: "People speak Portuguese".
-    return max(free if asked.wants is Kind.NAME else free[::-1], key=len, default=None)
+    return max(free if asked.wants is WordKind.NAME else free[::-1], key=len, default=None)
 
 
 def _choice(said: list[Token], facts: tuple[Clause, ...], asked: Asked) -> str | None:
-    names = [fact for fact in facts if fact[0].kind is Kind.NAME]
-    if any(terms_of(name, Kind.NAME).isdisjoint(asked.options) for name in names):
+    names = [fact for fact in facts if fact[0].kind is WordKind.NAME]
+    if any(terms_of(name, WordKind.NAME).isdisjoint(asked.options) for name in names):
         return None
     return next((token.terms[0] for token in said if token.terms[0] in asked.options), None)
 
@@ -167,7 +169,7 @@ def _stance(sentence: str, asked: Asked) -> bool | None:
     if not asked.polar or not asked.topic:
         return None
     first = next(iter(split_clauses(tokenize(sentence[:_LONGEST_CLAUSE]))), ())
-    echo = len(terms_of(first, Kind.FRAMING) & asked.topic) / len(asked.topic)
+    echo = len(terms_of(first, WordKind.FRAMING) & asked.topic) / len(asked.topic)
     if echo == 1 or (not any(map(asked.is_new, first)) and (echo >= 0.5 or negations(first))):
         return not negations(first)
     return None

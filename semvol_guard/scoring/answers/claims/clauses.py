@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from semvol_guard.scoring.language.lexicon import fold, listed, side_of
 from semvol_guard.scoring.language.units import same_quantity
-from semvol_guard.scoring.language.words import Kind, Token, terms_of
+from semvol_guard.scoring.language.words import Token, WordKind, terms_of
 
 Clause = tuple[Token, ...]
 
@@ -28,18 +28,18 @@ def split_clauses(tokens: Sequence[Token]) -> list[Clause]:
             asides.append([token])
         elif bracketed:
             asides[-1].append(token)
-        elif token.kind is Kind.BREAK:
+        elif token.kind is WordKind.BREAK:
             clauses.append([])
         elif word in _SUBORDINATORS or (word == "and" and after and after.text in _CLAUSE_OPENERS):
             clauses.append([token])
         else:
             clauses[-1].append(token)
-    return [tuple(clause) for clause in (*clauses, *asides) if terms_of(clause, Kind.STOP)]
+    return [tuple(clause) for clause in (*clauses, *asides) if terms_of(clause, WordKind.STOP)]
 
 
 def negations(clause: Clause) -> int:
     """How many words such as "not" and "never" the clause holds."""
-    return sum(token.kind is Kind.NOT for token in clause)
+    return sum(token.kind is WordKind.NOT for token in clause)
 
 
 def affirmed(clause: Clause) -> Clause:
@@ -57,7 +57,9 @@ def same_fact(first: Clause, second: Clause) -> bool:
         return _QUALIFIERS.isdisjoint(ours ^ theirs)
     if len(first) == len(second) == 1 and (side := side_of(first[0].terms[0])):
         return side == side_of(second[0].terms[0])
-    return first[0].kind <= Kind.NAME >= second[0].kind and _spelling(first) == _spelling(second)
+    return first[0].kind <= WordKind.NAME >= second[0].kind and _spelling(first) == _spelling(
+        second
+    )
 
 
 def _spelling(name: Clause) -> str:

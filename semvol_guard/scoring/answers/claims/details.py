@@ -13,7 +13,7 @@ from semvol_guard.scoring.answers.claims.clauses import Clause, negations, same_
 from semvol_guard.scoring.answers.claims.question import Asked
 from semvol_guard.scoring.language.lexicon import JOINERS, side_of
 from semvol_guard.scoring.language.numerals import is_year
-from semvol_guard.scoring.language.words import Kind, Token, terms_of
+from semvol_guard.scoring.language.words import Token, WordKind, terms_of
 
 _REACH = 3
 _MOST_RIVALS = 12
@@ -31,7 +31,7 @@ def sort_of(fact: Clause) -> str:
     quantity = fact[0].quantity
     if quantity and not is_year(quantity):
         return quantity.unit.dimension if quantity.unit.measures() else "count"
-    return "date" if fact[0].kind >= Kind.NUMBER else "name"
+    return "date" if fact[0].kind >= WordKind.NUMBER else "name"
 
 
 class Details:
@@ -43,10 +43,10 @@ class Details:
     """
 
     def __init__(self, texts: Sequence[str], sentences: Sequence[list[Token]], asked: Asked):
-        self.terms = frozenset[str]().union(*(terms_of(s, Kind.FRAMING) for s in sentences))
+        self.terms = frozenset[str]().union(*(terms_of(s, WordKind.FRAMING) for s in sentences))
         self.clauses = [clause for tokens in sentences for clause in split_clauses(tokens)]
         # A reply with no word longer than "cos" is all symbols, unless they are a unit or a date.
-        facts = {sort_of((t,)) for t in sentences[0] if t.kind >= Kind.NUMBER} - {"count"}
+        facts = {sort_of((t,)) for t in sentences[0] if t.kind >= WordKind.NUMBER} - {"count"}
         symbolic = len(texts) == 1 and not facts and _SYMBOLIC.fullmatch(texts[0])
         self._symbols = texts[0].replace(" ", "").rstrip(".") if symbolic else ""
         self._versions: defaultdict[Hashable, set[Hashable]] = defaultdict(set)
@@ -62,7 +62,7 @@ class Details:
     def _note_facts(self, parts: list[Clause], asked: Asked) -> None:
         spelt = [" ".join(part[-1].terms) for part in parts]
         for at, fact in enumerate(parts):
-            if fact[0].kind < Kind.NAME:
+            if fact[0].kind < WordKind.NAME:
                 continue
             sort, start, end = sort_of(fact), max(at - _REACH, 0), at + 1 + _REACH
             places = [("frame", *spelt[start:at], "", *spelt[at + 1 : end])] * (len(parts) > 2)
@@ -72,18 +72,22 @@ class Details:
                     places.append(("reply", sort))
                 if sort not in ("name", "date", "count"):
                     places.append(("unit", sort))
-                before = [i for i in range(start, at) if parts[i][0].kind >= Kind.FRAMING][-1:]
+                before = [i for i in range(start, at) if parts[i][0].kind >= WordKind.FRAMING][-1:]
                 places += [("after", sort, *(w for w in spelt[i:at] if w != "the")) for i in before]
-                if sort != "name" and at + 1 < len(parts) and parts[at + 1][0].kind >= Kind.WORD:
+                if (
+                    sort != "name"
+                    and at + 1 < len(parts)
+                    and parts[at + 1][0].kind >= WordKind.WORD
+                ):
                     places.append(("before", sort, spelt[at + 1]))
             for place in places:
                 self._places[place][fact] = None
 
     def _note_order(self, parts: list[Clause], ordered: bool) -> None:
         """The same words in the same grammar say something else in another order, lists apart."""
-        said = [max(t.text for t in p).lower() for p in parts if p[0].kind >= Kind.WORD]
-        grammar = tuple("" if part[0].kind >= Kind.WORD else part[0].terms[0] for part in parts)
-        numbers = all(part[0].kind < Kind.WORD or part[0].quantity for part in parts)
+        said = [max(t.text for t in p).lower() for p in parts if p[0].kind >= WordKind.WORD]
+        grammar = tuple("" if part[0].kind >= WordKind.WORD else part[0].terms[0] for part in parts)
+        numbers = all(part[0].kind < WordKind.WORD or part[0].quantity for part in parts)
         listed = not JOINERS.isdisjoint(grammar) or ("," in grammar and not numbers)
         if ordered or (listed and "then" in grammar):
             self._versions["order", *sorted(said)].add(tuple(said))
@@ -96,7 +100,7 @@ class Details:
             if side := side_of(token.terms[0]):
                 sides.add(side)
                 words.add(side[0])
-            elif token.kind >= Kind.FRAMING:
+            elif token.kind >= WordKind.FRAMING:
                 words.update(token.terms)
         if len(words) > 1:
             self._versions[frozenset(words)].add((negations(clause), frozenset(sides)))
@@ -124,7 +128,7 @@ class Details:
         theirs = other._places[place]
         own = [fact for fact in self._places[place] if fact not in theirs]
         if place[0] != "frame":
-            own = [fact for fact in own if not terms_of(fact, Kind.NAME) <= other.terms]
+            own = [fact for fact in own if not terms_of(fact, WordKind.NAME) <= other.terms]
         rivals = list(theirs)[: _MOST_RIVALS**2]
         return any(not any(same_fact(a, b) for b in rivals) for a in own[:_MOST_RIVALS])
 
@@ -133,7 +137,7 @@ def _parts(tokens: Iterable[Token]) -> list[Clause]:
     """The tokens one by one, but for a run of names, which is one part."""
     parts: list[Clause] = []
     for token in tokens:
-        if token.kind is Kind.NAME and parts and parts[-1][0].kind is Kind.NAME:
+        if token.kind is WordKind.NAME and parts and parts[-1][0].kind is WordKind.NAME:
             parts[-1] = (*parts[-1][-9:], token)
         elif token.text not in ".!。":
             parts.append((token,))

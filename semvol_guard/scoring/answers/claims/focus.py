@@ -10,7 +10,7 @@ from semvol_guard.scoring.answers.claims.clauses import Clause, affirmed, negati
 from semvol_guard.scoring.answers.claims.question import Asked
 from semvol_guard.scoring.language.lexicon import pattern
 from semvol_guard.scoring.language.splitting import sentence_spans
-from semvol_guard.scoring.language.words import Kind, Token, terms_of, tokenize
+from semvol_guard.scoring.language.words import Token, WordKind, terms_of, tokenize
 
 FEW_WORDS = 4
 """Up to this many new words are a short answer. More are prose."""
@@ -47,7 +47,7 @@ _WORKING = pattern(
     |step(?: \d|.by.step)"""
 )
 _DIGIT = re.compile(r"\d")
-_COMMA = Token(Kind.BREAK, (",",), ",")
+_COMMA = Token(WordKind.BREAK, (",",), ",")
 
 
 def sentences_of(reply: str) -> list[str]:
@@ -103,7 +103,7 @@ def _answers_at_once(sentences: list[str], asked: Asked) -> bool:
     return (
         direct
         and not negations(tuple(first))
-        and max(new, default=Kind.WORD) >= max(asked.wants, Kind.NAME)
+        and max(new, default=WordKind.WORD) >= max(asked.wants, WordKind.NAME)
     )
 
 
@@ -122,8 +122,8 @@ def answering_sentence(sentences: Sequence[list[Token]], asked: Asked) -> int:
         if not new or tokens[-1].text in ":?":
             continue
         bare = not merits and len(tokens) <= FEW_WORDS
-        fact = (max(new) >= max(asked.wants, Kind.NAME)) * (
-            1 if asked.wants is Kind.NUMBER else 0.5
+        fact = (max(new) >= max(asked.wants, WordKind.NAME)) * (
+            1 if asked.wants is WordKind.NUMBER else 0.5
         )
         placed = at == len(sentences) - 1 if asked.computes else not merits
         merits[at] = max(_echo(tokens, asked), 0.8 * bare) + fact + 0.3 * placed
@@ -131,13 +131,16 @@ def answering_sentence(sentences: Sequence[list[Token]], asked: Asked) -> int:
 
 
 def _echo(tokens: Sequence[Token], asked: Asked) -> float:
-    return len(terms_of(tokens, Kind.FRAMING) & asked.topic) / max(len(asked.topic), 1)
+    return len(terms_of(tokens, WordKind.FRAMING) & asked.topic) / max(len(asked.topic), 1)
 
 
 def main_clause(clauses: Sequence[Clause], asked: Asked) -> Clause:
     """The first clause with the news that was asked for, and the items that carry it on."""
     news = [{token.kind for token in affirmed(c) if asked.is_new(token)} for c in clauses]
-    wanted = {Kind.NAME: {Kind.NAME}, Kind.NUMBER: {Kind.NUMBER, Kind.DATE}}.get(asked.wants, set())
+    wanted = {
+        WordKind.NAME: {WordKind.NAME},
+        WordKind.NUMBER: {WordKind.NUMBER, WordKind.DATE},
+    }.get(asked.wants, set())
     telling = [at for at, kinds in enumerate(news) if kinds & wanted]
     telling = telling or [at for at, kinds in enumerate(news) if kinds]
     if not telling:
@@ -146,7 +149,7 @@ def main_clause(clauses: Sequence[Clause], asked: Asked) -> Clause:
     rivals = [telling[0], *(at for at in telling if clauses[at][0].terms[0] == "but")]
     first, *later = clauses[max(rivals, key=lambda at: _echo(clauses[at], asked)) :]
     items = list(takewhile(_is_item, later))
-    if len(items) > 1 or (items and items[0][-1].kind >= Kind.NAME):
+    if len(items) > 1 or (items and items[0][-1].kind >= WordKind.NAME):
         # Each item of a list counts as a fact.
         return _joined([(*first[:-1], *_as_names(first[-1:])), *map(_as_names, items)])
     # "In 1969, Armstrong landed" needs its second clause.
@@ -155,7 +158,7 @@ def main_clause(clauses: Sequence[Clause], asked: Asked) -> Clause:
 
 
 def _is_item(clause: Clause) -> bool:
-    glue = {token.terms[0] for token in clause if token.kind <= Kind.NOT}
+    glue = {token.terms[0] for token in clause if token.kind <= WordKind.NOT}
     return glue <= {"and", "or", "the"} and len(clause) <= 3 + 2 * len(glue)
 
 
@@ -164,4 +167,4 @@ def _joined(clauses: Sequence[Clause]) -> Clause:
 
 
 def _as_names(item: Clause) -> Clause:
-    return tuple(t._replace(kind=Kind.NAME) if t.kind is Kind.WORD else t for t in item)
+    return tuple(t._replace(kind=WordKind.NAME) if t.kind is WordKind.WORD else t for t in item)

@@ -11,7 +11,7 @@ from semvol_guard.scoring.answers.claims.clauses import Clause, negations, same_
 from semvol_guard.scoring.answers.claims.details import sort_of
 from semvol_guard.scoring.language.lexicon import opposed
 from semvol_guard.scoring.language.numerals import is_year
-from semvol_guard.scoring.language.words import Kind, Token, terms_of
+from semvol_guard.scoring.language.words import Token, WordKind, terms_of
 
 _MOST_WORD_PAIRS = 900
 _MOST_CLAUSES = 8
@@ -35,7 +35,7 @@ def support(a: Claim, b: Claim) -> float:
     if not (a.facts and b.facts):
         return max(len(x.key & y.terms) / max(len(x.key), 1) for x, y in ((a, b), (b, a)))
     if same_principal(a, b) or any(
-        x.key <= terms_of(y.main, Kind.FRAMING) - y.key for x, y in ((a, b), (b, a))
+        x.key <= terms_of(y.main, WordKind.FRAMING) - y.key for x, y in ((a, b), (b, a))
     ):
         return 1.0
     found = [fmean(_found(fact, y) for fact in x.facts) for x, y in ((a, b), (b, a))]
@@ -45,7 +45,7 @@ def support(a: Claim, b: Claim) -> float:
 
 def backing(a: Claim, b: Claim) -> float:
     """The mean share of each one's words, of its facts and of its numbers that the other has."""
-    levels = product(((a, b), (b, a)), (Kind.WORD, Kind.NAME, Kind.NUMBER))
+    levels = product(((a, b), (b, a)), (WordKind.WORD, WordKind.NAME, WordKind.NUMBER))
     said = ((terms_of(x.news, least), y.details.terms) for (x, y), least in levels)
     return fmean((len(ours & theirs) + 1) / (len(ours) + 1) for ours, theirs in said)
 
@@ -57,7 +57,7 @@ def same_principal(a: Claim, b: Claim) -> bool:
 
 def _reversed(a: Claim, b: Claim) -> bool:
     """Whether the main clauses say much the same, but for a "not" or an opposite."""
-    ours, theirs = terms_of(a.main, Kind.FRAMING), terms_of(b.main, Kind.FRAMING)
+    ours, theirs = terms_of(a.main, WordKind.FRAMING), terms_of(b.main, WordKind.FRAMING)
     if not 0 < len(ours) * len(theirs) <= _MOST_WORD_PAIRS:
         return False
     opposite = any(opposed(x, y) for x, y in product(ours - b.terms, theirs - a.terms))
@@ -81,7 +81,7 @@ def _found(fact: Clause, claim: Claim) -> bool:
         return True
     if (quantity := fact[0].quantity) and not is_year(quantity):
         return any(same_fact(fact, other) for other in claim.numbers)
-    terms = terms_of(fact, Kind.BREAK)
+    terms = terms_of(fact, WordKind.BREAK)
     return terms <= claim.terms and terms.isdisjoint(claim.key)
 
 
@@ -101,8 +101,8 @@ def swaps(a: Claim, b: Claim) -> Iterator[tuple[Clause, Clause]]:
             and not (end and x == a.main and same_principal(a, b))
             and all(
                 0 < len(words) <= longest
-                and all(Kind.WORD <= token.kind <= Kind.NAME for token in words)
-                and not terms_of(words, Kind.WORD) <= other.terms
+                and all(WordKind.WORD <= token.kind <= WordKind.NAME for token in words)
+                and not terms_of(words, WordKind.WORD) <= other.terms
                 and not (end and words[-1].text.endswith(("ed", "ly")))
                 for words, other in ((ours, b), (theirs, a))
             )
@@ -111,7 +111,7 @@ def swaps(a: Claim, b: Claim) -> Iterator[tuple[Clause, Clause]]:
 
 
 def _as_word(token: Token) -> Token:
-    return token._replace(kind=Kind.WORD) if token.kind is Kind.STOP else token
+    return token._replace(kind=WordKind.WORD) if token.kind is WordKind.STOP else token
 
 
 def _common_start(first: Clause, second: Clause) -> int:

@@ -16,7 +16,7 @@ from semvol_guard.scoring.answers.claims.clauses import same_fact
 from semvol_guard.scoring.answers.claims.details import sort_of
 from semvol_guard.scoring.answers.claims.focus import sentences_of, without_shared_opening
 from semvol_guard.scoring.answers.claims.question import Asked
-from semvol_guard.scoring.language.words import Kind, Token, terms_of
+from semvol_guard.scoring.language.words import Token, WordKind, terms_of
 from semvol_guard.scoring.volume import Matrix
 
 # Between the two figures, texts go from unrelated to saying the same thing.
@@ -84,7 +84,9 @@ def _cosines(gists: dict[int, str], embedder: Embedder) -> dict[tuple[int, int],
 def _paragraphs(a: Claim, b: Claim, backing: float, asked: Asked) -> float:
     side = matching.same_side(a, b)
     if side is False or (
-        side is None and (asked.wants_fact or asked.wants is Kind.NAME) and matching.rivals(a, b)
+        side is None
+        and (asked.wants_fact or asked.wants is WordKind.NAME)
+        and matching.rivals(a, b)
     ):
         return 0.0
     return between(backing, *_PARAGRAPHS) * (_HALF if a.details.contradict(b.details) else 1)
@@ -111,7 +113,7 @@ def _short(a: Claim, b: Claim, cosine: float, asked: Asked, embedder: Embedder) 
         theirs = [token for token in b.other_words if token.terms[0] not in a.terms]
         same = min(same, likeness(ours, theirs, embedder))
     # One word in place of another may be a synonym, or may be the answer.
-    if not same or (asked.wants is not Kind.WORD and matching.same_principal(a, b)):
+    if not same or (asked.wants is not WordKind.WORD and matching.same_principal(a, b)):
         return same
     swaps = (swap for swap in matching.swaps(a, b) if not same_fact(*swap))
     return min([same, *(likeness(*swap, embedder) for swap in swaps)])
@@ -121,13 +123,13 @@ def _shares_only_a_setting(a: Claim, b: Claim, asked: Asked) -> bool:
     """Whether their facts may be who, where and when, as Rome is for "a painter in Rome"."""
     sorts = set(map(sort_of, a.facts + b.facts))
     subject = all(c.principal and c.principal[0] in c.main[:2] for c in (a, b))
-    answers = matching.same_principal(a, b) and (asked.wants is Kind.NAME or not subject)
+    answers = matching.same_principal(a, b) and (asked.wants is WordKind.NAME or not subject)
     return bool(sorts) and sorts <= {"name", "date"} and not (asked.wants_fact or answers)
 
 
 def likeness(first: Sequence[Token], second: Sequence[Token], embedder: Embedder) -> float:
     """How far two runs of words say the same. No words contradict nothing."""
-    ours, theirs = (terms_of(words, Kind.WORD) for words in (first, second))
+    ours, theirs = (terms_of(words, WordKind.WORD) for words in (first, second))
     if ours <= theirs or theirs <= ours:
         return 1.0
     fewest = min(len(ours), len(theirs))

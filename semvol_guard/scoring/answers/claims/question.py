@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from semvol_guard.scoring.language.numerals import is_year
 from semvol_guard.scoring.language.splitting import split_sentences
-from semvol_guard.scoring.language.words import Kind, Token, is_han, terms_of, tokenize
+from semvol_guard.scoring.language.words import Token, WordKind, is_han, terms_of, tokenize
 
 _LONGEST_QUESTION = 600
 _WANTS_NUMBER = re.compile(
@@ -57,7 +57,7 @@ class Asked:
     topic: frozenset[str]
     given: frozenset[str]
     options: frozenset[str]
-    wants: Kind
+    wants: WordKind
     wants_fact: bool
     wants_reason: bool
     wants_order: bool
@@ -68,9 +68,9 @@ class Asked:
 
     def is_new(self, token: Token) -> bool:
         """Whether the token says something that the question did not."""
-        if token.kind is Kind.DATE and len(token.terms) > 1:
+        if token.kind is WordKind.DATE and len(token.terms) > 1:
             return True
-        return token.kind >= Kind.WORD and token.terms[0] not in self.given
+        return token.kind >= WordKind.WORD and token.terms[0] not in self.given
 
 
 def read_question(text: str) -> Asked:
@@ -81,30 +81,32 @@ def read_question(text: str) -> Asked:
     sentences = split_sentences(text)
     asking = next((sentence for sentence in reversed(sentences) if "?" in sentence), sentences[-1])
     tokens, asking_tokens = tokenize(text), tokenize(asking)
-    topic = terms_of(asking_tokens, Kind.FRAMING)
+    topic = terms_of(asking_tokens, WordKind.FRAMING)
     options = _options(asking_tokens)
     if re.match(r"who|which", asking, re.I):
         # A puzzle names its candidates before it asks.
         options |= (
-            terms_of([token for token in tokens if token.kind is Kind.NAME], Kind.NAME) - topic
+            terms_of([token for token in tokens if token.kind is WordKind.NAME], WordKind.NAME)
+            - topic
         )
-    wants = Kind.NAME if _WANTS_NAME.search(asking) else Kind.WORD
-    wants = Kind.NUMBER if _WANTS_NUMBER.search(asking) else wants
+    wants = WordKind.NAME if _WANTS_NAME.search(asking) else WordKind.WORD
+    wants = WordKind.NUMBER if _WANTS_NUMBER.search(asking) else wants
     said = [
-        token for token in tokens if token.kind >= Kind.WORD and not _COURTESY.match(token.text)
+        token for token in tokens if token.kind >= WordKind.WORD and not _COURTESY.match(token.text)
     ]
     numbers = sum(
-        t.kind is Kind.DATE or bool(t.quantity and not is_year(t.quantity)) for t in tokens
+        t.kind is WordKind.DATE or bool(t.quantity and not is_year(t.quantity)) for t in tokens
     )
     polar = bool(_POLAR.search(asking)) and not options
     return Asked(
         text=text,
         topic=topic,
         # One Chinese character is too little to be given: 京都 is news after 首都.
-        given=terms_of([token for token in tokens if not is_han(token)], Kind.FRAMING) - options,
+        given=terms_of([token for token in tokens if not is_han(token)], WordKind.FRAMING)
+        - options,
         options=options,
         wants=wants,
-        wants_fact=wants is Kind.NUMBER
+        wants_fact=wants is WordKind.NUMBER
         or bool(re.search(r"(?i)\b(?:which|where|name|called)\b", asking)),
         wants_order=bool(_WANTS_ORDER.search(text)),
         is_small_talk=bool(_COURTESY.search(text))
@@ -118,11 +120,11 @@ def read_question(text: str) -> Asked:
 
 def _options(tokens: Sequence[Token]) -> frozenset[str]:
     """The words on both sides of an "or"."""
-    content = [token for token in tokens if token.kind >= Kind.WORD or token.text == "or"]
+    content = [token for token in tokens if token.kind >= WordKind.WORD or token.text == "or"]
     around = [
         token
         for before, joiner, after in zip(content, content[1:], content[2:], strict=False)
         if joiner.text == "or"
         for token in (before, after)
     ]
-    return terms_of(around, Kind.WORD)
+    return terms_of(around, WordKind.WORD)
