@@ -1,7 +1,7 @@
 """Notice when a language model is guessing, then clarify, retrieve or escalate.
 
-Public are the names here and in `semvol_guard.langchain`, `semvol_guard.llamaindex` and
-`semvol_guard.testing`. Every other module is internal.
+Public are the names here and in `semvol_guard.langchain`, `semvol_guard.llamaindex`,
+`semvol_guard.tracing` and `semvol_guard.testing`. Every other module is internal.
 """
 
 from __future__ import annotations

@@ -20,7 +20,7 @@ from semvol_guard.engine.engine import Engine
 
 
 class GuardedFunction:
-    """An object rather than a closure, so that it can be pickled."""
+    """A function wrapped by `guard`. It is an object, not a closure, so it can be pickled."""
 
     def __init__(self, function: Callable[..., Any], engine: Engine) -> None:
         self._function, self._engine = function, engine

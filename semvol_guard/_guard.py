@@ -1,4 +1,4 @@
-"""The one line that users write."""
+"""`guard`, which wraps a model, chain, engine or function, and `warm_up`."""
 
 from __future__ import annotations
 

@@ -43,7 +43,7 @@ def score(
             `(answer, samples, question)` that is higher when less certain.
         embedder: A model name or folder, a sentence-transformers model, LangChain or LlamaIndex
             embeddings, or a function from texts to vectors. By default, MiniLM.
-        threshold: Above it is uncertain. By default the scorer's own, if it has one.
+        threshold: A score above it is uncertain. By default the scorer's own, if it has one.
         reviewer: A model of either framework, or a function from a prompt to text, that is asked
             where the answer and its first 8 samples conflict. By default there is no review.
         context: What the model saw besides the question, for the reviewer: a text, or a list of
@@ -68,7 +68,7 @@ def score(
     found = (
         StoredEvidence(given, make=_asking(reviewer) if reviews else None).judged(rules, case).score
     )
-    assert found is not None  # only a failed call leaves none, and that has raised
+    assert found is not None  # only a failed call leaves no score, and that has raised
     return found
 
 
@@ -90,7 +90,7 @@ def score_sources(
         question: What was asked, if the context does not hold it.
         reviewer: A model of either framework, or a function from a prompt to text. It is asked
             once, and every fact that the context does not back counts.
-        threshold: Above it is uncertain. By default 0.35.
+        threshold: A score above it is uncertain. By default 0.35.
         fields: The fields of a JSON answer that count. By default, all.
         guidance: Your notes to the reviewer, such as "prices may be rounded".
 

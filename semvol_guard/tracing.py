@@ -41,7 +41,7 @@ def to_langfuse(client: Langfuse | None = None, *, reason: bool = False) -> _Sen
         reason: Send the verdict's reason as a comment. It may quote users and models.
     """
     try:
-        import langfuse  # noqa: F401  # now, and not in the first request
+        import langfuse  # noqa: F401  # imported now, so that no request waits for it
     except ImportError as error:
         raise ConfigurationError("to_langfuse() needs Langfuse: pip install langfuse") from error
     return _ToLangfuse(client, reason)
@@ -49,7 +49,7 @@ def to_langfuse(client: Langfuse | None = None, *, reason: bool = False) -> _Sen
 
 @dataclass(frozen=True)
 class _Sender(ABC):
-    """An object rather than a closure, so that its guard can be pickled."""
+    """Sends verdicts to a tracing tool. It is not a closure, so its guard can be pickled."""
 
     name: ClassVar[str]
     method: ClassVar[str]
@@ -80,7 +80,7 @@ class _Sender(ABC):
 
     @abstractmethod
     def flush(self) -> None:
-        """Wait until the verdicts so far are sent. A program that exits normally need not."""
+        """Wait until the verdicts so far are sent. A normal exit also waits for them."""
 
     @abstractmethod
     def _send(

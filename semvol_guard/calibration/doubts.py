@@ -15,7 +15,7 @@ _MARGIN = 0.1
 
 
 def too_little(scored: Scored, *, by_labels: bool) -> Iterator[str]:
-    """Whether the rows that chose a threshold hold too few cases, or too few of a label."""
+    """Warnings that the rows which chose a threshold hold too few cases, or too few of a label."""
     rows, distinct, noun = len(scored.rows), scored.distinct, scored.noun
     if distinct < min(rows, STEADY_CASES):
         yield (
@@ -37,7 +37,7 @@ def too_little(scored: Scored, *, by_labels: bool) -> Iterator[str]:
 
 
 def no_margin(scored: Scored, threshold: float, *, by_labels: bool) -> Iterator[str]:
-    """Whether it lies among the scores of most right answers, or only just above them."""
+    """A warning if the threshold lies among the scores of most right answers, or just above."""
     values, default = scored.replays.at(threshold).value, scored.scale.default
     if default is not None and threshold >= default:
         return
@@ -45,7 +45,7 @@ def no_margin(scored: Scored, threshold: float, *, by_labels: bool) -> Iterator[
     margin = _MARGIN * max(np.ptp(values), 3 * abs(default or 0))
     fine = values[~scored.wrong] if by_labels else values
     flagged, near = int(np.sum(fine > threshold)), int(np.sum(fine > threshold - margin))
-    # Under a budget, those that it flags are what the user asked for.
+    # Under a `--flag-rate`, the flagged rows were asked for, so only the near ones count.
     if 2 * (near if by_labels else near - flagged) > len(fine):
         which = scored.noun + f" that are labelled {meanings(scored.kind)[0]}" * by_labels
         yield (

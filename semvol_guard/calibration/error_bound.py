@@ -71,7 +71,7 @@ def promised_threshold(
 
 
 def fewest_rows(max_error: float) -> int:
-    """With fewer rows the promise cannot be shown, even if all of them pass and are right."""
+    """The fewest rows that can show the promise, if all of them pass and are right."""
     tested = _fewest_passes(max_error)
     return tested + min(math.ceil(tested * _PILOT_SHARE / (1 - _PILOT_SHARE)), _MOST_PILOT_ROWS)
 

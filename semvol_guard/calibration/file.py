@@ -68,7 +68,7 @@ class Calibration:
     sources: CheckCalibration | None = None
 
     def is_outdated(self, scorer: Scorer) -> bool:
-        """Whether an earlier version of this scorer made it."""
+        """Whether the calibration was made by an earlier version of this scorer."""
         return scorer.name == self.scorer and self.scorer_version < scorer.version
 
     def check(self, scorer: Scorer, min_samples: int, max_samples: int) -> None:
@@ -108,7 +108,7 @@ class Calibration:
             name: _dump_part(getattr(self, name)) for name in ("answers", "questions", "sources")
         }
         content = {"version": VERSION, **vars(self), **parts}
-        # Earlier releases wrote neither, so their files stay as they are.
+        # Earlier releases wrote neither later field, so leaving out empty ones keeps their files.
         return {name: each for name, each in content.items() if each or name not in _LATER_FIELDS}
 
     def save(self, path: str | os.PathLike[str]) -> None:

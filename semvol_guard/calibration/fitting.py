@@ -64,7 +64,7 @@ def fit_part(scored: Scored, goal: Goal) -> CheckCalibration:
 
 
 def chosen_threshold(scored: Scored, goal: Goal) -> tuple[float, dict[str, Any]]:
-    """The threshold, and the rule that chose it. It warns if the rows are too little to go by."""
+    """The threshold, and the rule that chose it. Logs a warning if the rows are too few."""
     rule: dict[str, Any]
     chosen_on = scored.labelled
     if goal.max_error is not None and scored.kind != "questions":
@@ -87,7 +87,7 @@ def chosen_threshold(scored: Scored, goal: Goal) -> tuple[float, dict[str, Any]]
 
 
 def described(scored: Scored, threshold: float, rule: dict[str, Any]) -> CheckCalibration:
-    """The part with this threshold: how it does on the rows, and their probability."""
+    """The calibration for this threshold: a report on the rows, and a probability curve."""
     labelled = scored.labelled
     report = rule | _usage(scored, threshold) | {"labelled": len(labelled.rows)}
     if labelled.rows:

@@ -19,7 +19,7 @@ Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 Counts = NDArray[np.intp]
 
-# The rule is asked at these distances from a score, whatever the scorer's scale.
+# The stopping rule is probed at these distances from a score, to suit any scorer's scale.
 _DISTANCES = [2.0**power for power in range(-12, 21)]
 _OFFSETS = sorted([0.0, *_DISTANCES, *(-distance for distance in _DISTANCES)])
 
@@ -44,7 +44,7 @@ def trace(
     wanted: Callable[[float], int],
     outcome: Callable[[float], tuple[float, int, bool]],
 ) -> list[Stretch]:
-    """A row's spans over all thresholds.
+    """A row's outcomes over all thresholds, one `Stretch` for each range of them.
 
     Args:
         value: The score of its first samples.
@@ -72,7 +72,7 @@ def _changes(
 
 @dataclass(frozen=True)
 class Replays:
-    """The spans of many rows, as columns. `row` numbers the rows from 0, in order."""
+    """The stretches of many rows, as columns. `row` numbers the rows from 0, in order."""
 
     row: Counts
     start: Floats
@@ -102,7 +102,7 @@ class Replays:
         return replace(kept, row=(np.cumsum(rows) - 1)[kept.row])
 
     def at(self, threshold: float) -> Replays:
-        """The one span of each row that holds at this threshold."""
+        """The one stretch of each row that holds at this threshold."""
         return self._spans((self.start <= threshold) & (threshold < self.end))
 
     def flagged(self, thresholds: Floats) -> Counts:
@@ -115,7 +115,7 @@ class Replays:
         """The thresholds at which the decision on some row changes, sorted, with repeats."""
         flags = self.start < np.minimum(self.end, self.value)
         flags_to_end = self.end <= self.value
-        # Where one span takes over from another with the same decision, nothing changes.
+        # Where one stretch takes over from another with the same decision, nothing changes.
         at_start = np.isfinite(self.start) & (flags != np.roll(flags_to_end, 1))
         return np.sort(np.concatenate([self.start[at_start], self.value[flags & ~flags_to_end]]))
 

@@ -16,7 +16,7 @@ Kind = Literal["answers", "sources", "questions"]
 
 
 class ScoredRow(NamedTuple):
-    """Rows that repeat one request have the same `case`."""
+    """One row's scores and label. Rows that repeat one request have the same `case`."""
 
     spans: Sequence[Stretch]
     label: int | None

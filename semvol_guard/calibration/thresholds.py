@@ -73,14 +73,14 @@ def candidates(replays: Replays, scale: Scale = ANY_SCALE) -> tuple[Floats, Floa
     if (default := scale.default) is not None:
         inside = np.clip(default, (low + inside) / 2, (inside + high) / 2)
         below, above = min(below, default), max(above, default)
-    # Between two neighbouring floats it may round up, out of its gap.
+    # Between two neighbouring floats, a threshold may round up and out of its gap.
     thresholds = np.concatenate([[below], np.where(inside < high, inside, low), [above]])
     allowed = thresholds >= scale.lowest
     return thresholds[allowed], np.concatenate([[0.0], high - low, [0.0]])[allowed]
 
 
 def _best(thresholds: Floats, merit: Floats, room: Floats) -> float:
-    """Among equals, the one in the widest gap, and then the one that flags least."""
+    """The threshold of highest merit. Ties go to the widest gap, then to the fewest flags."""
     return float(thresholds[np.lexsort((thresholds, room, merit))[-1]])
 
 

@@ -18,7 +18,7 @@ _FRAMEWORKS = {"langchain_core": "langchain", "llama_index": "llamaindex"}
 
 
 def framework_of(thing: object) -> str | None:
-    """The name of the framework that its classes come from, if any."""
+    """The name of the framework that an object's class or its bases come from, if any."""
     packages = (cls.__module__.partition(".")[0] for cls in type(thing).__mro__)
     return next((_FRAMEWORKS[package] for package in packages if package in _FRAMEWORKS), None)
 
@@ -50,7 +50,7 @@ def as_model(thing: object, option: str) -> Model:
 
 @dataclass(frozen=True)
 class Retriever:
-    """A retriever's sync and async calls. Either may be all that it has."""
+    """A retriever's search functions. `asearch` is `None` where `search` must run in a thread."""
 
     search: Callable[[str], Any]
     asearch: Callable[[str], Any] | None
@@ -93,7 +93,7 @@ def as_sources(found: str | Iterable[Any] | None) -> tuple[Source, ...]:
 
 
 def _with_metadata(node: Any) -> str:
-    """A LlamaIndex node as its own engines put it to a model. LangChain's show no metadata."""
+    """A LlamaIndex node's text and metadata, as its engines show them. Empty for other objects."""
     if framework_of(node) != "llamaindex":
         return ""
     modes = importlib.import_module("llama_index.core.schema").MetadataMode

@@ -37,7 +37,7 @@ def image_address(fields: Mapping[str, Any]) -> str:
         _ADDRESS.match(given) or _DATA_URL.match(given)
     ):
         return given
-    with suppress(OSError, ValueError):  # the application's own call will report it
+    with suppress(OSError, ValueError):  # the application's own call will report a bad file
         if data := _bytes(fields):
             kind = _media_type(fields) or f"image/{fields.get('format', 'png')}"
             return f"data:{kind};base64,{base64.b64encode(data).decode()}"

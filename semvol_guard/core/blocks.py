@@ -50,7 +50,7 @@ class Content:
 
 
 def read_blocks(content: Any, *, of_tool: bool = False) -> Content:
-    """A text, a block or a list of them. In the result `of_tool`, any other data is JSON."""
+    """Read a text, a block or a list of them. With `of_tool`, other data is read as JSON."""
     found = Content()
     if of_tool and isinstance(content, Mapping) and _opened(content)[0] not in _KNOWN:
         content = {"json": content}
@@ -60,7 +60,7 @@ def read_blocks(content: Any, *, of_tool: bool = False) -> Content:
         elif block is not None:
             try:
                 _read(block, found, of_tool)
-            except Exception:  # which must not cost the application its call
+            except Exception:  # an unreadable block must not fail the application's call
                 found.media.append("")
     found.documents = list(filter(None, found.documents))
     return found
@@ -77,7 +77,7 @@ def is_tool_result(block: Any) -> bool:
 
 
 def error_note(fields: Mapping[str, Any]) -> list[str]:
-    """A line that says so, if a tool's result is marked as an error. Its words may not show it."""
+    """A line saying that the tool failed, if its result is marked so. Its text may not say."""
     failed = fields.get("is_error") is True or fields.get("status") in ("error", "failed")
     return ["[The tool failed.]"] * failed
 
@@ -121,7 +121,7 @@ def _read(block: Any, found: Content, of_tool: bool) -> None:
 
 
 def tool_call(call: Any) -> ToolCall:
-    """A call in any provider's or framework's layout."""
+    """Read a tool call in any provider's or framework's layout."""
     fields = fields_of(call)
     fields |= fields_of(fields.get("function") or fields.get("custom"))
     given = (fields.get(name) for name in ("args", "arguments", "input", "tool_kwargs"))
@@ -156,7 +156,7 @@ def _read_file(fields: dict[str, Any], found: Content) -> None:
 
 
 def _read_record(fields: dict[str, Any], found: Content) -> None:
-    """Each of its fields as a line, and then what it holds."""
+    """Add a provider's tool result to `found`: a line for each field, and then its content."""
     lines, inner = error_note(fields), Content()
     for name, value in fields.items():
         if name.startswith("encrypted"):
@@ -182,7 +182,7 @@ def _read_result(item: Any, found: Content) -> None:
 
 
 def _quoted_pages(fields: dict[str, Any]) -> Iterator[str]:
-    """What a text's citations quote of web pages, which is all of them that can be read."""
+    """The quotes of web pages in a text's citations. No more of those pages can be read."""
     for key in ("citations", "annotations"):
         for cited in map(fields_of, fields[key] if isinstance(fields.get(key), list) else ()):
             if cited.get("url") and cited.get("cited_text") and not _quotes_the_reply(cited):
@@ -190,7 +190,7 @@ def _quoted_pages(fields: dict[str, Any]) -> Iterator[str]:
 
 
 def _quotes_the_reply(citation: dict[str, Any]) -> bool:
-    """Gemini's citations give a span of the reply, and its words, where others quote the page."""
+    """Whether a citation quotes a span of the reply, as Gemini's do, and not the page."""
     return "end_index" in citation
 
 

@@ -7,7 +7,7 @@ from semvol_guard.scoring.result import Score
 
 # Only what is named here is copied, so a field that is added later cannot leak.
 _OF_A_SCORE = ("value", "threshold", "uncertain", "probability", "kind", "reviewed", "against")
-# A reason or an error may quote what a provider or a retriever raised, and that a prompt.
+# A reason or an error may quote a provider's or a retriever's exception, which may quote a prompt.
 _REASON = "This is a brief verdict; watch() and on_verdict get the whole one."
 _ERROR = "something in the guard failed"
 

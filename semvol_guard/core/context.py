@@ -10,15 +10,15 @@ from semvol_guard.core.adapters import as_sources
 from semvol_guard.core.messages import Turn
 from semvol_guard.core.turns import content_of, message_fields, role_of, to_turns
 
-# What a reply may cite a LangChain document by.
+# The metadata keys by which a reply may cite a LangChain document.
 _NAMES = ("title", "source")
 
 Context = str | Sequence[Any]
-"""As users give it: a text, or a list of texts, documents, nodes or messages."""
+"""A `context` argument: a text, or a list of texts, documents, nodes or messages."""
 
 
 def as_turns(context: Context | None, question: str | None) -> tuple[Turn, ...]:
-    """A user's `context` as turns. The question comes last, unless it is their last one."""
+    """A user's `context` as turns. The question is added, unless the last user turn holds it."""
     if isinstance(context, str):
         turns = [Turn("system", context)]
     elif context is None or isinstance(context, list | tuple):
@@ -35,7 +35,7 @@ def as_turns(context: Context | None, question: str | None) -> tuple[Turn, ...]:
 
 
 def as_messages(turns: Sequence[Turn]) -> list[dict[str, Any]]:
-    """Turns in the form that `as_turns` reads. Of media it says only that there were some."""
+    """Turns as messages that `as_turns` can read. Media are only marked, as "unseen"."""
     messages = []
     for turn in turns:
         calls = [{"name": call.name, "args": call.arguments} for call in turn.tool_calls]

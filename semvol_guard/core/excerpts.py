@@ -13,13 +13,14 @@ from semvol_guard.core.messages import Turn
 _RECENT_TURNS = 12
 _PIECE = re.compile(r".{1,400}(?:\n+|[.!?。]\s+|\Z)|.{1,400}", re.DOTALL)
 _WORD = re.compile(r"[^\W\u3040-\u9fff]{2,}|[\u3040-\u9fff]")
-# Of a text that is longer than both, only the two ends are searched, which bounds the work.
+# To bound the work, a text is searched only at its two ends once it exceeds both this many
+# characters and this multiple of the size that it is cut to.
 _LEAST_SEARCHED, _SEARCHED_TIMES = 200_000, 25
 GAP = "[…]"
 
 
 def excerpt(turns: Sequence[Turn], about: str, characters: int) -> tuple[Turn, ...]:
-    """The turns that bear most on a reply, fitted into so many characters."""
+    """The turns that bear most on a reply, cut to about `characters` in all."""
     return fitted(spelt_out([turns[at] for at in sorted(bearing_turns(turns))]), about, characters)
 
 

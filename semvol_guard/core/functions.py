@@ -1,4 +1,4 @@
-"""Calls a user's function from either kind of code, whether it is sync or async."""
+"""Calls a user's function, sync or async, from sync or async code."""
 
 from __future__ import annotations
 
@@ -12,16 +12,16 @@ from typing import Any
 from weakref import WeakSet
 
 home_loop: ContextVar[asyncio.AbstractEventLoop | None] = ContextVar("semvol_loop", default=None)
-"""Where a background thread runs async functions, whose clients may be bound to that loop."""
+"""The event loop on which a background check runs async functions. Clients may be bound to it."""
 
 blocked_loops: WeakSet[asyncio.AbstractEventLoop] = WeakSet()
-"""Those whose thread is waiting for the background checks, and so cannot run a part of them."""
+"""The event loops whose thread is waiting in `flush`, and so cannot run any part of a check."""
 
 _POLL_SECONDS = 0.05
 
 
 def is_async(function: Callable[..., Any]) -> bool:
-    """Whether calling it gives a coroutine."""
+    """Whether calling this function or object returns a coroutine."""
     return inspect.iscoroutinefunction(function) or inspect.iscoroutinefunction(
         type(function).__call__
     )
@@ -37,7 +37,7 @@ def in_event_loop() -> bool:
 
 
 def call_blocking(function: Callable[[], Any]) -> Any:
-    """Call it, and wait for the result if that is awaitable."""
+    """Call a function and return its result, waiting for it if it is awaitable."""
     result = function()
     if not inspect.isawaitable(result):
         return result
@@ -56,7 +56,7 @@ def _is_free(loop: asyncio.AbstractEventLoop) -> bool:
 
 
 def _on_loop(result: Awaitable[Any], loop: asyncio.AbstractEventLoop) -> Future[Any] | None:
-    """The finished call, or `None` if the loop ended or was blocked before that."""
+    """Await `result` on `loop` and return its future. `None` if the loop ends or blocks first."""
     future = asyncio.run_coroutine_threadsafe(resolved(result), loop)
     while not future.done() and _is_free(loop):
         wait([future], _POLL_SECONDS)

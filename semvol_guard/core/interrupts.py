@@ -24,7 +24,7 @@ def replies_waiting() -> list[Any]:
 
 
 def replay(replies: list[Any]) -> None:
-    """From here on in this context, `interrupt()` returns these, and leaves the run alone."""
+    """Make `interrupt()` in this context return these replies, without touching the real run."""
     if (pad := _scratchpad()) is None:
         return
     fields = {

@@ -10,7 +10,7 @@ _purpose: ContextVar[str | None] = ContextVar("semvol_purpose", default=None)
 
 
 def current_purpose() -> str | None:
-    """What a guard's call is for, if this code runs for one. Nothing may check it again."""
+    """The purpose of the guard's call that this code runs in, if any. No guard checks it again."""
     return _purpose.get()
 
 

@@ -20,7 +20,7 @@ class ToolCall:
 
     @classmethod
     def of(cls, name: str, arguments: Any) -> ToolCall:
-        """With a copy of the arguments, which are read as JSON if they are a text."""
+        """A call with a copy of the arguments, which are parsed as JSON if they are a text."""
         if isinstance(arguments, str):
             with suppress(ValueError, RecursionError):
                 return cls(name, json.loads(arguments.strip() or "{}"))
@@ -65,7 +65,7 @@ class Turn:
         return "\n\n".join(filter(None, (*self.documents, self.text)))
 
     def in_words(self) -> Turn:
-        """With its documents and calls written into its text, and a tool's result as the user's."""
+        """The turn with its documents and calls in its text. A tool's turn becomes a user's."""
         text = "\n".join(filter(None, (self.whole, *map(str, self.tool_calls))))
         turn = replace(self, text=text, documents=(), tool_calls=())
         return (
@@ -96,7 +96,7 @@ class Prompt:
         prefill: The text of the last turn, if that is the start of the reply.
         partial: The provider holds an earlier part, which only `native` refers to.
         tools: What the model may call.
-        feedback: Follows the turns, as the model's own reply and an answer to it.
+        feedback: A reply that was held back and the guard's note on it. They follow the turns.
         stops: The application's stop words. Not every model takes them, so replies are cut.
     """
 
@@ -117,23 +117,23 @@ class Prompt:
 
     @property
     def last_user_turn(self) -> int:
-        """Its index, or -1."""
+        """The index of the user's last turn, or -1."""
         return max((i for i, turn in enumerate(self.turns) if turn.role == "user"), default=-1)
 
     @property
     def schema_request(self) -> str:
-        """Words that ask any model for the structure."""
+        """A text to append that asks for JSON in the `schema`. Empty if there is none."""
         if self.schema is None:
             return ""
         return f"\n\nReply with JSON alone, following this schema: {json.dumps(self.schema)}"
 
     def stopped(self, text: str, own: Collection[str] = ()) -> str:
-        """A reply up to its first stop word, of those that are not its model's `own`."""
+        """A reply cut at its first stop word, ignoring the model's `own` stop words."""
         ends = (text.find(stop) for stop in self.stops if stop in text and stop not in own)
         return text[: min(ends, default=None)]
 
     def plain_turns(self) -> list[Turn]:
-        """System, user and assistant turns, with all else that is text written into them."""
+        """The prompt as system, user and assistant turns, with preface, schema and feedback."""
         turns = [turn.in_words() for turn in self.turns]
         if (index := self.last_user_turn) < 0:
             turns.append(Turn("user", ""))
@@ -195,13 +195,13 @@ class Reply:
 
     def as_json(self) -> dict[str, Any] | list[Any] | None:
         """The object or array that the text consists of, code fence and thinking aside."""
-        # As it is first, since a string in the JSON may hold what looks like a thinking tag.
+        # The whole text is tried first: a string in the JSON may look like a thinking tag.
         value = _json_in(self.text)
         return _json_in(without_thinking(self.text)) if value is None else value
 
 
 def data_copy(value: Any) -> Any:
-    """A copy of nested lists and dicts. It shares all else, which may be a file or a client."""
+    """A copy of nested lists and dicts. Other values, such as files or clients, are shared."""
     if type(value) is dict:
         return {key: data_copy(each) for key, each in value.items()}
     return list(map(data_copy, value)) if type(value) is list else value

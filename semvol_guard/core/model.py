@@ -1,4 +1,4 @@
-"""What the decision procedure needs of a model, and a plain function as one."""
+"""The interface that the decision procedure needs of a model, and an adapter for functions."""
 
 from __future__ import annotations
 
@@ -72,15 +72,15 @@ class Model(ABC):
         """The async form of `ask`."""
 
     def why_unrepeatable(self) -> str | None:
-        """Why its own settings make a second call harmful, if they do."""
+        """Why the model's settings make a second call harmful, or `None` if they do not."""
         return None
 
     def cached_prefixes(self, prompt: Prompt) -> Sequence[Any]:
-        """What it would ask its provider to cache, of the application's own prompt."""
+        """The prefixes of the application's prompt that a call would ask the provider to cache."""
         return ()
 
     def streamed(self) -> Model:
-        """The model as an endpoint that only streams needs it: `ask` then joins a stream."""
+        """The model in a form for endpoints that only stream: `ask` then joins the chunks."""
         return self
 
 

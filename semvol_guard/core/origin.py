@@ -16,7 +16,7 @@ from semvol_guard.core.traces import Trace, current_trace
 
 @dataclass(frozen=True)
 class Origin:
-    """Make it as the request starts: the defaults are read from the caller's context.
+    """A request's run, trace and time. Build it at the start, as it reads the caller's context.
 
     Attributes:
         run_id: The id that the framework gave the call.

@@ -12,18 +12,18 @@ _FULL_STOPS = tuple(".!?:…。！？：")
 
 
 def prefill_of(turns: tuple[Turn, ...]) -> str:
-    """What a model that takes a prefill will go on from."""
+    """The text of a closing assistant turn, which the model is to continue. Empty if none."""
     begun = turns and turns[-1].role == "assistant" and not turns[-1].tool_calls
     return turns[-1].text if begun and turns[-1].text.strip() else ""
 
 
 def opens_structure(prefill: str) -> bool:
-    """Whether a parser is likely to read the reply."""
+    """Whether a prefill opens JSON, XML or a code fence, so that a parser may read the reply."""
     return bool(_OPENS_STRUCTURE.match(prefill))
 
 
 def in_words(prompt: Prompt) -> Prompt:
-    """The prompt for a model that would answer anew: it is told how to begin."""
+    """The prompt for a model that takes no prefill: an instruction tells it how to begin."""
     *turns, _ = prompt.turns
     told = f"Begin your reply with exactly this text, and go on from it:\n{prompt.prefill}"
     if feedback := prompt.feedback:
@@ -47,7 +47,7 @@ def continuation(reply: Reply, prefill: str, *, told: bool) -> Reply | None:
 
 
 def after(prefill: str, text: str) -> str:
-    """Words that were not written to follow the prefill, in a form that can be joined to it."""
+    """Adapt a text that was not written to follow the prefill, so that it can be appended."""
     if not prefill:
         return text
     if (rest := continuation(Reply(text), prefill, told=True)) is not None:

@@ -1,4 +1,4 @@
-"""How long work tells its caller where it is."""
+"""Progress reports from long-running work to its caller."""
 
 from __future__ import annotations
 
@@ -8,11 +8,11 @@ from typing import TypeVar
 T = TypeVar("T")
 
 OnProgress = Callable[[str, int, int], object]
-"""Gets what is being done, how many items are done and how many there are. It starts at 0."""
+"""A callback that gets the task's name, the number of items done (0 at first) and their total."""
 
 
 def tracked(items: Iterable[T], what: str, total: int, tell: OnProgress | None) -> Iterator[T]:
-    """The items, reporting before the first and after each."""
+    """Yield the items, reporting progress before the first and after each."""
     if tell and total:
         tell(what, 0, total)
     for done, item in enumerate(items, 1):

@@ -60,7 +60,7 @@ class Outcome:
     """What an entry point serves.
 
     Attributes:
-        reply: The very first reply, or another.
+        reply: The application's own reply object, or the one that replaces it.
         verdict: As much of it as goes on the message. `None` inside another guard.
         addition: The guard's words, to be served straight after the reply's text.
         sent_back: A tool call was withheld first. The served message must carry a mark of that,
@@ -76,5 +76,5 @@ class Outcome:
 
     @property
     def text(self) -> str:
-        """All that is shown."""
+        """The whole text that the user sees: the reply, and then the guard's addition."""
         return self.reply.text + self.addition

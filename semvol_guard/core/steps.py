@@ -15,7 +15,7 @@ from semvol_guard.core.model import Model, Sampling
 
 T = TypeVar("T")
 ANSWERING = ("answer", "sample", "revise", "retrieve", "escalate")
-"""The purposes of calls that put the application's prompt, and not one of the guard's own."""
+"""The purposes of the calls that send the application's prompt, and not one of the guard's own."""
 
 
 class FirstAnswer:
@@ -39,7 +39,7 @@ class Ask:
 
 @dataclass(frozen=True)
 class Work:
-    """Anything else that may block or fail.
+    """An operation other than a model call that may block or fail.
 
     Attributes:
         kind: "search" ends at the timeout. "score" gets a moment more, so that what was drawn
@@ -66,7 +66,7 @@ Steps: TypeAlias = Generator[list[Operation], list[Any], T]
 
 
 def is_interrupt(error: object) -> bool:
-    """Whether it pauses or redirects a LangGraph run, which is control flow and no failure."""
+    """Whether an exception pauses or redirects a LangGraph run: control flow, not a failure."""
     return any(cls.__name__ == "GraphBubbleUp" for cls in type(error).__mro__)
 
 
@@ -98,6 +98,6 @@ def _computes(operation: Operation) -> bool:
 
 
 def ready(value: T) -> Steps[T]:
-    """A branch with nothing to do."""
+    """Steps that yield no operation and return `value` at once."""
     yield from ()
     return value

@@ -31,7 +31,7 @@ class _Unchecked:
         _unchecked.set(self._outer)
 
     def __call__(self, function: Function) -> Function:
-        """`contextlib`'s decorators would end the block before an async function has begun."""
+        """Decorate a function. `contextlib` would end the block before an async one began."""
 
         def call(*args: Any, **kwargs: Any) -> Any:
             with _Unchecked():

@@ -40,7 +40,7 @@ class Trace:
         return f"{self.span.trace_id:032x}" if self.span else None
 
     def at_run(self, run_id: object, handlers: Iterable[Any]) -> Trace:
-        """This, updated by what the tracers among LangChain's handlers know of an open run."""
+        """A copy of the trace, with what LangChain's tracing handlers know of an open run."""
         trace = self
         for handler in handlers:
             kinds = {kind.__name__ for kind in type(handler).__mro__}

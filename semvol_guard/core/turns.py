@@ -45,7 +45,7 @@ def last_from_user(messages: Sequence[Any]) -> int:
 
 
 def message_fields(message: Any) -> dict[str, Any]:
-    """Its fields. LangChain stores a message as its type and its data, or takes it as a pair."""
+    """A message's fields. LangChain may also give one as a type with data, or as a pair."""
     if isinstance(message, tuple) and len(message) == 2:
         return {"role": message[0], "content": message[1]}
     fields = fields_of(message)
@@ -53,14 +53,14 @@ def message_fields(message: Any) -> dict[str, Any]:
 
 
 def content_of(fields: Mapping[str, Any]) -> Any:
-    """A message's text or blocks. In OpenAI's Responses API, a call or a result is both."""
+    """A message's text or blocks. A call or result of OpenAI's Responses API is its own block."""
     if str(fields.get("type")).startswith("function_call"):
         return [fields]
     return next((fields[name] for name in ("content", "blocks", "parts") if name in fields), "")
 
 
 def calls_in(message: Any) -> tuple[ToolCall, ...]:
-    """What a message calls. Clients repeat the calls in several places, and the first counts."""
+    """A message's tool calls. Clients repeat them in several places, and the first one counts."""
     fields = message_fields(message)
     beside = fields_of(fields.get("additional_kwargs"))
     listed = [*fields.get("tool_calls", ()), *fields.get("invalid_tool_calls", ())]

@@ -53,10 +53,10 @@ class Verdict:
     """What the guard found and did for one request.
 
     Attributes:
-        route: What was served.
+        route: Which way the request went, such as "pass", "clarify" or "escalate".
         uncertainty: What was found in the first answer.
         confident: True only if the answer that was served was scored and passed.
-        reason: One sentence.
+        reason: Why this route was taken, in one sentence that names any failure or limit.
         question: The user's question, as the guard understood it.
         internal: The score of the first answer.
         external: The score of the question.

@@ -52,7 +52,7 @@ class Backlog:
             self._queue.append((context, check))
             try:
                 self._start_threads()
-            except RuntimeError as error:  # no thread is to be had, which must not cost the answer
+            except RuntimeError as error:  # no thread can start, which must not cost the answer
                 logger.warning("a background check could not start: %s", error)
 
     def flush(self, timeout: float | None = None) -> bool:

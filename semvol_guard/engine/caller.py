@@ -35,7 +35,7 @@ class Caller:
         return self._model.checks_sources
 
     def why_unrepeatable(self) -> str | None:
-        """Why a second call would do harm, if it would."""
+        """Why a second call to the model would do harm, or `None` if it would not."""
         return self._model.why_unrepeatable()
 
     def sample(self, text: str, n: int, temperature: float = 1.0) -> list[Reply]:

@@ -51,7 +51,7 @@ class Check:
         health, inner = runtime.health, current_purpose()
         options, self._health = policy.options, health.of(request.model)
         self._ledger = Ledger(options["token_budget"], options["prices"], self._health.usual_reply)
-        # The call of a guard inside another is that one's to count.
+        # A guard inside another guard books nothing, since the outer one counts the call.
         self._allowance = None if inner else _allowance(policy, runtime, request)
         calls = Calls(health, self._ledger, allowance=self._allowance)
         self._procedure = None if inner else Procedure(policy, request, calls)
@@ -64,7 +64,7 @@ class Check:
         self._begun = self._shown = self._answered = False
         self._driver: Any = None
         self._span: Any = None
-        if self._allowance:  # already, as a stream may pass its limiter before it enters
+        if self._allowance:  # noted now, as a stream may pass its limiter before `__enter__`
             self._allowance.own_arrives(waits=limited)
 
     def __enter__(self) -> Check:
@@ -87,19 +87,19 @@ class Check:
         self.__exit__(*raised)
 
     def holdback(self) -> Holdback[Any]:
-        """For a stream that is not gated."""
+        """A new `Holdback`, which picks the chunks that an ungated stream may show."""
         risky = bool(self._policy.tools)
         return Holdback(json=self.routes, tool_calls=self.routes and risky)
 
     def admitted(self) -> None:
-        """The first call has passed its rate limiter."""
+        """Note that the application's call has passed its rate limiter, so samples may follow."""
         if self._allowance:
             self._allowance.own_passes()
         if not self._cold:
             self._driver.release()
 
     def begun(self) -> None:
-        """The response to the first call has begun, so the provider has cached its prompt."""
+        """Note that the application's response has begun, so its provider has cached the prompt."""
         if not self._begun:
             self._begun = True
             self._warm.note(self._prefixes)

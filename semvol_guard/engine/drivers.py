@@ -31,12 +31,13 @@ _HEAD_START = 0.003
 # A client hangs up just after the deadline, so that the verdict names the timeout, not its error.
 _HANG_UP_GRACE = 0.25
 _LEAST_WAIT_FOR_ANSWER = 30.0
-# With no timeout, a hung call must still not hold the answer for ever: many clients never give up.
+# With no timeout, a round still ends after these seconds, or this multiple of the slowest answer
+# if that is more. Many clients never give up on a hung call.
 _LEAST_BACKSTOP, _BACKSTOP_ANSWERS = 120.0, 10
 
 
 class _Driver(Generic[T]):
-    """Entering starts the first round. The caller then makes its own call, and calls `finish`.
+    """Runs a procedure. Entering starts it; the caller makes its own call, then calls `finish`.
 
     Leaving cancels whatever is still pending. If `held`, no model is called before `release` or
     `finish`. `span` is the parent of what the operations trace.
@@ -103,7 +104,7 @@ class _Driver(Generic[T]):
             return Failure(limit="timeout")
         try:
             return self._start(operation)
-        except RuntimeError as error:  # no thread is to be had, as when the interpreter exits
+        except RuntimeError as error:  # no thread can start, as when the interpreter exits
             return Failure(error)
 
     def _start_clock(self) -> None:
@@ -125,7 +126,7 @@ class _Driver(Generic[T]):
         return self._timeout + max(_LEAST_WAIT_FOR_ANSWER, 3 * self._runtime.slowest_answer)
 
     def _longest_wait(self, first: Reply | None) -> float | None:
-        """For the round that is running."""
+        """The most seconds to wait for the round that is running, or `None` for no limit."""
         if (
             self._timeout is None
             and first is not None  # a recording has no answer to hold up

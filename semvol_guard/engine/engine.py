@@ -26,7 +26,7 @@ _SHADOW_WORKERS, _SHADOW_QUEUE, _SHADOW_SECONDS_AT_EXIT = 64, 1000, 10.0
 
 
 class Engine:
-    """Built once for each guard, from the user's keyword arguments."""
+    """Puts requests through one guard. It is built once, from the user's keyword arguments."""
 
     def __init__(self, options: Mapping[str, Any]) -> None:
         self.policy = Policy(dict(options))

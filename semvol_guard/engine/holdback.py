@@ -65,7 +65,7 @@ class Holdback(Generic[Chunk]):
 
 
 def correction_in(addition: str, remedies: Sequence[Reply]) -> Reply | None:
-    """The remedy's reply that the words after a shown answer quote in full, if any."""
+    """The last remedy's reply that `addition` quotes in full, if there is one."""
     quoted = (each for each in reversed(remedies) if each.text.strip() in addition)
     return next((each for each in quoted if each.text.strip()), None)
 

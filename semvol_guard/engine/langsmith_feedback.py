@@ -14,11 +14,11 @@ from semvol_guard.core.traces import LangSmithTrace
 from semvol_guard.engine.telemetry import warn_of_loss
 
 _MOST_WAITING = 10_000
-# After a failure, feedback is dropped for so long, or a dead server would hold up the exit.
+# Feedback is dropped for these seconds after a failure, or a dead server would hold up the exit.
 _PAUSE = 30.0
 # LangSmith makes a project when its first run arrives, which may be after that run's verdict.
 _WAITS_FOR_PROJECT = (0.0, 0.5, 1.0, 2.0)
-# A project may be made late, or deleted and made again.
+# How long a project's id is cached. A project may be made late, or deleted and made again.
 _PROJECT_SECONDS = 300.0
 _FLUSH_SECONDS = 30.0
 
@@ -34,7 +34,7 @@ def flush() -> None:
 
 
 class _Uploader:
-    """Python waits for its thread at exit, while the clients' own threads still run."""
+    """Sends feedback from one thread. Python waits for it at exit, while clients still run."""
 
     def __init__(self) -> None:
         self._thread = ThreadPoolExecutor(1, "semvol-langsmith")
@@ -76,7 +76,7 @@ class _Uploader:
             warn_of_loss(f"LangSmith took no feedback ({type(error).__name__})")
 
     def _place(self, client: Any, trace: LangSmithTrace) -> dict[str, Any]:
-        """Where the run is. Some servers cannot find it by its id alone."""
+        """The arguments that name the run's project. Some servers cannot find a run by its id."""
         if trace.address:
             return {"address": trace.address}
         if trace.project_id:
@@ -100,5 +100,5 @@ def _project_id(client: Any, name: str | None) -> Any:
 
 @functools.cache
 def _uploader(pid: int) -> _Uploader:
-    """One for each process, as threads do not survive a fork."""
+    """The uploader of this process. Each has its own, as threads do not survive a fork."""
     return _Uploader()

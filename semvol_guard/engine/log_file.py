@@ -61,13 +61,13 @@ def _append(file: FileIO, data: bytes, alone: bool) -> None:
 
 @functools.cache
 def _thread_lock(pid: int) -> threading.Lock:
-    """One for each process, as a fork may copy a lock that is held."""
+    """The write lock of this process. Each has its own, as a fork may copy a lock that is held."""
     return threading.Lock()
 
 
 @contextmanager
 def _file_lock(file: FileIO, deadline: float) -> Iterator[bool]:
-    """Whether other processes are kept out. Half of their row would look like an open line."""
+    """Lock out other processes, whose half rows look like open lines. Yields True if locked."""
     if sys.platform == "win32":
         yield False
         return

@@ -36,5 +36,8 @@ def log_rows(
 
 
 def _without_passages(verdict: Verdict) -> Verdict:
-    """A log holds only an excerpt of the material. Its metadata may be what no model was shown."""
+    """The verdict without its passages, whose text and metadata are more than a log may hold.
+
+    A log keeps only an excerpt of the material, and metadata may hold what no model saw.
+    """
     return replace(verdict, attempts=tuple(replace(each, sources=()) for each in verdict.attempts))

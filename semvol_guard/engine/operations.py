@@ -13,12 +13,12 @@ from semvol_guard.engine.threads import stopped_at_exit
 from semvol_guard.providers.retries import Patience
 from semvol_guard.routing.allowance import BookedAsk
 
-# A prompt is only searched, which is so many times quicker than scoring a reply of its length.
+# A prompt is only searched, which is this many times quicker than scoring a reply of its length.
 _PROMPT_DISCOUNT = 10
 
 
 def answering(operation: Operation) -> str | None:
-    """The role of the model whose own answer this is. Its other calls only repeat or check that."""
+    """The model's role if this call is its own answer. `None` for a repeat or a check of one."""
     if isinstance(operation, FirstAnswer):
         return Model.role
     if isinstance(operation, Ask) and not operation.sampling and operation.model.role != Model.role:
@@ -27,7 +27,7 @@ def answering(operation: Operation) -> str | None:
 
 
 def patience_for(ask: Ask, seconds: float | None, abandoned: threading.Event) -> Patience:
-    """What the model's client is told of a call that is of use for so many `seconds`."""
+    """The retry, timeout and quota settings for a call that is of no use after `seconds`."""
     patience = Patience(ask.retries and seconds is None, seconds)
     if isinstance(ask, BookedAsk) and ask.place:
         return replace(patience, quota=ask.quota, place=replace(ask.place, abandoned=abandoned))

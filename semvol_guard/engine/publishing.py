@@ -19,7 +19,7 @@ from semvol_guard.routing.procedure import Procedure
 def publish(
     procedure: Procedure, verdict: Verdict, served: Outcome | None, span: Any
 ) -> Steps[None]:
-    """`served` is `None` where an error is raised in place of a reply."""
+    """Hand out a verdict. `served` is `None` where an error is raised in place of a reply."""
     policy, calls, origin = procedure.policy, procedure.calls, procedure.request.origin
     deliver(verdict, procedure.request.ticket)
     report = Work("notify", lambda: telemetry.report(verdict, span, origin))

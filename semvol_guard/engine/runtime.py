@@ -59,7 +59,7 @@ class Runtime:
         self.pid = os.getpid()
         self.slots = Slots(max_concurrency)
         self.slowest_answer = 0.0
-        # Apart, so that a hung provider cannot keep finished samples from being scored.
+        # Separate pools, so that a hung provider cannot keep finished samples from being scored.
         self.call_threads = Threads(max_concurrency, "semvol-call")
         self.search_threads = Threads(max_concurrency, "semvol-search")
         # A second thread of pure computation would keep an event loop from the interpreter lock.
@@ -69,5 +69,5 @@ class Runtime:
         self.cap = Cap()
 
     def score_threads(self, characters: int) -> Threads:
-        """For texts of that length, so that a short answer never waits for a much longer one."""
+        """The threads that score texts of this length, so short ones never wait for long ones."""
         return self._score_threads[bisect(_LENGTHS, characters)]

@@ -12,7 +12,7 @@ from semvol_guard.engine.holdback import Holdback
 
 
 class Shadow(Check):
-    """Makes no call itself, and hands the finished reply to `later`."""
+    """A `Check` that makes no call itself, and hands the finished reply to `later`."""
 
     routes = gated = limited = False
 
@@ -35,17 +35,17 @@ class Shadow(Check):
         self.__exit__(*raised)
 
     def holdback(self) -> Holdback[Any]:
-        """One that holds nothing."""
+        """A `Holdback` that lets every chunk through."""
         return Holdback(json=False, tool_calls=False)
 
     def admitted(self) -> None:
-        """No call is waiting for this."""
+        """Do nothing, since a shadow request has no samples waiting to start."""
 
     def begun(self) -> None:
-        """No call is waiting for this."""
+        """Do nothing, since a shadow request has no samples waiting to start."""
 
     def finish(self, first: Reply, *, shown: bool = False) -> Outcome:
-        """The reply as it is, with no verdict yet."""
+        """Queue the reply to be checked later, and return it unchanged, with no verdict."""
         self._later(first)
         return Outcome(first, None)
 

@@ -50,7 +50,10 @@ def instruments() -> dict[str, Any] | None:
 
 
 def _event_logger() -> Any:
-    """Events are log records. Their API got its public name in 1.46, and its `emit` before that."""
+    """OpenTelemetry's logger for events, or `None` if its `emit` is too old to take them.
+
+    Events are log records. Their API got its public name in 1.46, after it got that `emit`.
+    """
     for module in ("opentelemetry.logs", "opentelemetry._logs"):
         with suppress(ImportError):
             events = importlib.import_module(module).get_logger("semvol_guard")

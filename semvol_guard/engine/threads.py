@@ -33,7 +33,7 @@ class Threads:
         self._count = self._idle = 0
 
     def submit(self, function: Callable[[], Any]) -> Future[Any]:
-        """Raises `RuntimeError` if there is no thread and none is to be had."""
+        """Queue a function. Raises `RuntimeError` if there is no thread and none can start."""
         future: Future[Any] = Future()
         with self._changed:
             if len(self._jobs) >= self._idle and self._count < self._most:

@@ -28,7 +28,7 @@ _WHY_NO_REVIEW = {
 
 
 def against_samples(rules: Rules, case: Case, evidence: Evidence) -> Steps[Judgement]:
-    """A review decides wherever the texts differ. With none, the local score does."""
+    """Judge an answer by its samples: by a review if they differ, else by the local score."""
     count = stopping.first_draw(rules.scorer, rules.min_samples, rules.max_samples)
     samples = yield from evidence.first_samples(count)
     look = (yield from _look(rules, case, samples, evidence)) if samples else None
@@ -45,7 +45,7 @@ def against_samples(rules: Rules, case: Case, evidence: Evidence) -> Steps[Judge
         hearings = {"review": hearing}
         if reviewed is not None:
             return _judgement(rules, case, reviewed, samples, Judgement(None, hearings=hearings))
-        # Words alone flag too many fine long replies to send one down a remedy.
+        # The local score flags too many fine long replies to justify a remedy for one.
         if hearing == "failed" and not is_short(case.answer) and score.kind != "refusal":
             return Judgement(None, ("a long answer needs its review",), hearings)
         if why := _WHY_NO_REVIEW.get(hearing):
@@ -79,7 +79,7 @@ def _judgement(
 
 
 def _of_a_panel(rules: Rules, score: Score, answer: str, samples: Sequence[Sample]) -> Score:
-    """With who said what. Any model errs now and then, so a lone dissenter counts for less."""
+    """The score with each sample's model. Any model can err, so a lone dissenter counts less."""
     count = len(score.samples)
     backers = sum(group.count - 1 for group in score.groups if group.text == answer)
     outvoted = rules.scorer.takes_review and 3 * backers >= 2 * count

@@ -35,12 +35,12 @@ _GAPS = {
 
 
 def against_sources(rules: Rules, case: Case, evidence: Evidence) -> Steps[Judgement]:
-    """The score is `None` if the check is unusable or its call failed."""
+    """Judge an answer by its material. The score is `None` if the check is unusable or fails."""
     check = _SourceCheck(rules, case)
     inquiry = Inquiry("sources", check.prompt, check.store, check.read)
     hearing, found = yield from evidence.consult(inquiry)
     if found is None:
-        # With nobody to ask, "auto" has promised no source check.
+        # "auto" does not promise a source check, so a missing reviewer needs no note.
         silent = hearing == "missing" and rules.against == "auto"
         notes = () if silent else (why_not_checked(hearing),)
         return Judgement(None, notes, {"sources": hearing})
@@ -48,7 +48,7 @@ def against_sources(rules: Rules, case: Case, evidence: Evidence) -> Steps[Judge
 
 
 def why_not_checked(hearing: str) -> str:
-    """For a verdict, when a source check was needed and came to nothing."""
+    """The verdict's note on why a source check that was needed gave no result."""
     return f"the sources were not checked, as {_WHY_NOT_CHECKED[hearing]}"
 
 
@@ -60,7 +60,7 @@ def unprovable(gaps: Sequence[str]) -> frozenset[Status]:
 
 
 def gap_notes(gaps: Sequence[str]) -> tuple[str, ...]:
-    """For a verdict, what the checker lacked."""
+    """The verdict's notes on the material that the checker could not see."""
     return tuple(_GAPS[gap] for gap in gaps if gap in _GAPS)
 
 
@@ -83,7 +83,7 @@ class _SourceCheck:
         )
 
     def store(self, reply: str, prompt: str) -> Stored:
-        """With what a replay could not work out from an excerpt of the material."""
+        """The check to store, with the novelty and gaps that a replay's excerpt cannot give."""
         written, gaps = stored_check(reply, prompt), self._material.gaps
         return {**written, "novelty": self._novelty, **({"gaps": list(gaps)} if gaps else {})}
 
@@ -123,7 +123,7 @@ class _SourceCheck:
         rules, grave = self._rules, [each.dispute for each in self._grave(objections)]
         kind = self._kind(kind, {each.status for each in grave} - {"ambiguous"})
         sures = [each.sure for each in objections if each.dispute.status != "ambiguous"]
-        # Not knowing is as uncertain here as it is among samples.
+        # "I don't know" counts as uncertain here, as it does among samples.
         value = value_of([SUREST] if kind == "unknown" else sures, new)
         disputes = tuple(grave or (each.dispute for each in objections))
         score = Score(
@@ -139,7 +139,10 @@ class _SourceCheck:
         return rules.source_calibration.applied_to(score) if rules.source_calibration else score
 
     def _kind(self, named: ReplyKind, faults: set[Status]) -> ReplyKind:
-        """A refusal stands, unless it reports an action. A reply with a false claim answers."""
+        """The reply's kind. A false claim makes it an answer, unless it is open or a refusal.
+
+        A refusal too becomes an answer if it reports an action that was not done.
+        """
         if "undone" not in faults and "refusal" in (named, kind_of(self._case.answer)):
             return "refusal"
         return "answer" if faults and named != "open" else named
@@ -155,7 +158,7 @@ class _SourceCheck:
         return (self._case.answer[slice(*span)], span) if span else None
 
     def _counts(self, dispute: Dispute) -> bool:
-        """False if it lies in fields that do not count. The checker sees them for their context."""
+        """False for a dispute in a field that does not count, and was shown only as context."""
         if not (self._counted and fields_at(self._shown, [dispute.text])):
             return True
         return bool(fields_at(self._counted, [dispute.text]))

@@ -41,7 +41,7 @@ class Rules:
     guidance: str | None = None
 
     def calibrated(self, calibration: Calibration) -> Rules:
-        """With the calibration's thresholds, probabilities and counts of samples."""
+        """A copy of the rules with a calibration's thresholds, curves and sample counts."""
         answers, sources = calibration.answers, calibration.sources
         return replace(
             self,

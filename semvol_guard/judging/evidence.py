@@ -1,4 +1,4 @@
-"""Where a judgement gets samples and a reviewer's word: from models, or from a recording."""
+"""Where a judgement gets its samples and the reviewer's replies: from models, or a recording."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ Stored = Mapping[str, Any]
 """What a reviewer wrote, as a recording keeps it. If it wrote nothing, "lost" says why."""
 
 Hearing = Literal["usable", "unusable", "failed", "paused", "missing"]
-"""How asking went. "missing" means that there was nobody to ask, and nothing stored."""
+"""The result of asking the reviewer. "missing" means nobody to ask, and nothing stored."""
 
 
 class Sample(NamedTuple):
@@ -46,10 +46,10 @@ class Inquiry(Generic[T]):
 
 
 class Evidence(ABC):
-    """All that a judgement needs from outside.
+    """The supplier of a judgement's samples, reviewer's replies and slow computations.
 
     Attributes:
-        drawn_early: The samples are there already, so their review need not wait its turn.
+        drawn_early: The samples are already drawn, so their review can run beside the source check.
         written: What the reviewer wrote, by purpose.
     """
 
@@ -67,7 +67,7 @@ class Evidence(ABC):
 
     @abstractmethod
     def consult(self, inquiry: Inquiry[T]) -> Steps[tuple[Hearing, T | None]]:
-        """How asking went, and what the reply shows if it was usable."""
+        """Ask the reviewer. Returns how that went, and what the reply shows if it was usable."""
 
     @abstractmethod
     def compute(self, work: Callable[[], T], key: Hashable = None) -> Steps[T | None]:

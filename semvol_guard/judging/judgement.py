@@ -21,7 +21,7 @@ def checks_sources(rules: Rules, case: Case) -> bool:
 
 
 def judge(rules: Rules, case: Case, evidence: Evidence) -> Steps[Judgement]:
-    """The upper half of the diagram in docs/routing.md."""
+    """Judge an answer by its sources, its samples or both, as drawn in docs/routing.md."""
     against, sampled = rules.against, None
     has_claims = not case.blocked and bool(without_thinking(case.answer))
     if not (has_claims and checks_sources(rules, case)):
@@ -41,7 +41,7 @@ def judge(rules: Rules, case: Case, evidence: Evidence) -> Steps[Judgement]:
     settled = sourced.score is not None and (sourced.score.uncertain or not sourced.unconfirmed)
     if against == "sources":
         return sourced if settled else replace(sourced, score=None)
-    # Samples that came early are then left out, so that timing never changes a decision.
+    # Once the sources settle it, early samples are ignored, so timing never changes a decision.
     if against == "auto" and settled:
         return sourced
     return _joined(sourced, sampled or (yield from against_samples(rules, case, evidence)))

@@ -14,7 +14,7 @@ from semvol_guard.core.verdict import Source
 from semvol_guard.scoring.review.quotes import Quotable, Span
 
 MOST_CHARACTERS = 400_000
-"""Up to here a checker sees all that the model saw. It is about 100,000 tokens."""
+"""The most material that a checker is shown uncut. It is about 100,000 tokens."""
 
 # Instructions and user text that are shorter than this, in all, hold too few facts to check by.
 _ENOUGH_CHARACTERS = 200
@@ -24,7 +24,7 @@ _AROUND_A_QUOTE = 150
 
 @dataclass(frozen=True)
 class Material:
-    """The turns that an answer replied to.
+    """The turns that an answer replied to, against which its claims are checked.
 
     Attributes:
         passages: Those of their texts that are known to have been retrieved.
@@ -61,7 +61,7 @@ class Material:
 
     @property
     def holds_facts(self) -> bool:
-        """Whether there is enough of it for a source check to be worth a call."""
+        """Whether there is enough material for a source check to be worth a call."""
         given = [turn for turn in self.turns if turn.role != "assistant"]
         supplied = any(turn.documents or turn.role == "tool" for turn in self.turns)
         length = sum(len(turn.text) for turn in given)
@@ -69,7 +69,7 @@ class Material:
 
     @cached_property
     def shown(self) -> tuple[Turn, ...]:
-        """Each turn as one text, with its documents and its calls written in."""
+        """The turns as the checker sees them: each one text, cut to `MOST_CHARACTERS` in all."""
         return fitted(self._whole, self.about, MOST_CHARACTERS)
 
     @property
@@ -107,7 +107,7 @@ class Material:
         return any(Quotable(text).find(words) for text in texts)
 
     def excerpt(self, quotes: Sequence[object], characters: int) -> tuple[Turn, ...]:
-        """About so many characters of it, and besides them each quote with its surroundings."""
+        """The material cut to about `characters`, plus each quote with its surroundings."""
         places = [place for place in map(self._find, quotes) if place]
         wanted = bearing_turns(self._whole) | {at for at, _ in places}
         kept = dict(

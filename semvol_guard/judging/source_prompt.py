@@ -57,7 +57,7 @@ def source_prompt(
     acts: bool,
     guidance: str | None,
 ) -> str:
-    """`strict` leaves the model no facts of its own. `acts` means that it has tools."""
+    """The source check's prompt. `strict` allows no fact from memory; `acts` checks actions."""
     what_had_to = _ALL_HAD_TO if strict else _SOME_HAD_TO
     statuses = _STATUSES.format(what_had_to=what_had_to, undone=_UNDONE * acts)
     parts = [
@@ -73,5 +73,5 @@ def source_prompt(
 
 
 def guidance_line(guidance: str | None) -> str:
-    """The developer's notes, which unlike all other quoted text are to be followed."""
+    """The prompt's line for the developer's `guidance`, which unlike quoted text is followed."""
     return f"Follow these notes from the application's developer: {guidance}" if guidance else ""

@@ -24,7 +24,7 @@ Maker = Callable[[Inquiry[Any]], Stored | None]
 class StoredEvidence(Evidence):
     """Hands out samples in their order, and what a reviewer once wrote.
 
-    A `first_look` says that a guard began with so many samples, and went on to draw all the rest.
+    Given `first_look`, it replays a guard that began with that many samples and then drew the rest.
 
     Attributes:
         wanted: How many samples a guard would have drawn, which may be more than there are.
@@ -44,7 +44,7 @@ class StoredEvidence(Evidence):
         self.wanted = 0
 
     def judged(self, rules: Rules, case: Case) -> Judgement:
-        """The judgement. Nothing here waits for a driver, so it ends in one step."""
+        """Judge an answer at once. Stored evidence never yields, so no driver is needed."""
         if self._first_look:
             rules = replace(rules, all_samples=True)
         try:

@@ -1,1 +1,1 @@
-"""Every private name of another package that the guard relies on. None of them is imported."""
+"""Every private name of another package that the guard relies on, each looked up at run time."""

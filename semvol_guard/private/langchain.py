@@ -106,7 +106,7 @@ class ModelHooks:
 
 
 class ChatModelHooks:
-    """What it asks of a chat model besides."""
+    """The further methods that LangChain calls on a guarded chat model."""
 
     def _get_invocation_params(self: Any, stop: list[str] | None = None, **kwargs: Any) -> Any:
         return invocation_params(self.inner, stop=stop, **kwargs)

@@ -70,7 +70,7 @@ ASYNC_CLIENT, AWS_CONFIG = names("_async_client _config", _BEDROCK, LIMITING)
 
 
 class TemplateHooks:
-    """How `predict` has a guarded LLM fill in a template. Its `_noted` sees the result."""
+    """The methods by which `predict` fills in a template. The LLM's `_noted` sees the result."""
 
     def _get_messages(self: Any, prompt: Any, **prompt_args: Any) -> Any:
         filled = self.unguarded()._get_messages(prompt, **prompt_args)
@@ -81,7 +81,7 @@ class TemplateHooks:
 
 
 class ToolHooks:
-    """How `chat_with_tools` has a guarded LLM word the tools and check the calls."""
+    """The methods by which `chat_with_tools` describes tools and validates their calls."""
 
     def _prepare_chat_with_tools(
         self: Any, *args: Any, tool_required: bool = False, **kwargs: Any
@@ -94,7 +94,7 @@ class ToolHooks:
 
 
 class SynthesizerHooks:
-    """How an engine reads and sets the prompts of a guarded synthesizer."""
+    """The methods by which an engine reads and sets the prompts of a guarded synthesizer."""
 
     def _get_prompts(self: Any) -> Any:
         return self._inner._get_prompts()

@@ -36,11 +36,11 @@ class Name:
     since: str | None = None
 
     def of(self, holder: Any, default: Any = None) -> Any:
-        """The attribute of an object, or else the default."""
+        """This attribute of `holder`, or the default if it has none."""
         return default if self.is_gone(holder) else getattr(holder, self.name, default)
 
     def imported(self, default: Any = None) -> Any:
-        """The attribute of its module, or else the default."""
+        """This attribute of its owner's module, or the default if it is gone."""
         package, module = self.owners[0].split(":")
         with suppress(ImportError, AttributeError):
             return getattr(importlib.import_module(f"{package}.{module}"), self.name)
@@ -48,7 +48,7 @@ class Name:
         return default
 
     def is_gone(self, holder: Any) -> bool:
-        """Whether an object or a class should have the name and does not. If so, that is said."""
+        """Whether an object or class lacks a name that it should have. If so, warn or raise."""
         if not (found := _owner(self.owners, holder if isinstance(holder, type) else type(holder))):
             return False
         package, owner = found
@@ -75,7 +75,7 @@ class Names:
         self.all: list[Name] = []
 
     def __call__(self, names: str, of: str, to: str, **more: Any) -> list[Name]:
-        """Add names `of` some owners, which are used `to` do one thing. Spaces part both lists."""
+        """Register `names` `of` some owners, used `to` do one thing. Spaces separate the items."""
         added = [Name(name, tuple(of.split()), to, **more) for name in names.split()]
         self.all += added
         return added

@@ -19,7 +19,7 @@ from semvol_guard.routing.reasons import why_call_passed
 
 
 class Actions:
-    """Leaves a `conclusion` or a `withheld` in the findings, unless only samples could decide."""
+    """Decides on checked calls. Sets `conclusion` or `withheld`, unless only samples decide."""
 
     def __init__(self, checking: Checking) -> None:
         self._checking, self._found, self._request = checking, checking.found, checking.request
@@ -69,7 +69,10 @@ class Actions:
             self._serve(passed, ruling.complete)
 
     def _offers_menu(self, first: Reply, ruling: Ruling) -> Steps[bool]:
-        """Only for an application that shows menus. Otherwise the model asks in its own words."""
+        """Offer the user a menu of calls, if the application shows menus. True if one was made.
+
+        With no menu, the model asks in its own words.
+        """
         checking, found = self._checking, self._found
         shows_menus = self._request.pauses or checking.policy.options["clarify"] is not True
         choices = menu_of(ruling, found.case.material) if shows_menus and checking.may_ask else ()
@@ -88,14 +91,14 @@ class Actions:
         )
 
     def _send_back(self, call: Reply, ruling: Ruling, *, last: bool) -> Steps[None]:
-        """Tell the model why, and take its reply. At the `last`, no other call is tried."""
+        """Tell the model why its call was withheld. If `last`, no different call is accepted."""
         checking, found, request = self._checking, self._found, self._request
-        found.withheld, found.sent_back = ruling.why, True  # which stands if anything below fails
+        found.withheld, found.sent_back = ruling.why, True  # stands if anything below fails
         prompt = replace(request.prompt, feedback=Feedback(call, feedback.on_call(ruling)))
         given = yield from checking.calls.answer("revise", request.model, prompt)
         reply = checking.servable(given, request.model, calls=True)
         if reply is None or (ruling.objected and self._repeats(reply, call)):
-            if ruling.only_forbidden:  # which may make a model think again, but stops no call
+            if ruling.only_forbidden:  # this status only makes the model think again
                 how = "insisted" if reply else "could not be asked again"
                 route: Route = "flag" if call is found.first else "revise"
                 made = Conclusion(call, route, f"{ruling.why}, but was made as the model {how}")
@@ -106,7 +109,7 @@ class Actions:
             yield from self.check_second(reply, prompt, ruling.why)
 
     def _check_words(self, reply: Reply, prompt: Prompt, ruling: Ruling) -> Steps[None]:
-        """The model turned to the user, and must not tell them that the call was made."""
+        """Check the text that the model gave in place of its call: it must not claim success."""
         checking, model = self._checking, self._request.model
         case = checking.case(reply=reply)
         turns = (*case.material.turns, Turn("tool", feedback.NOT_MADE))

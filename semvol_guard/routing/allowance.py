@@ -1,4 +1,4 @@
-"""What one request may add: only what the quotas that it shares with the application can spare."""
+"""Limits the guard's calls to what is spare in the quotas that it shares with the application."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ class BookedAsk(Ask):
 
 
 class Cap(LastMinute):
-    """The tokens that one guard has added, and those that it has `promised` to checks."""
+    """The tokens that one guard added in the last minute, and those `promised` to checks."""
 
     promised = 0
 
@@ -81,12 +81,12 @@ class Allowance:
         self._open: dict[int, tuple[Ask, Load, Callable[[Load], None]]] = {}
 
     def own_arrives(self, *, waits: bool) -> None:
-        """The application is about to call, and `waits` if it has yet to pass a rate limiter."""
+        """Note that the application is about to call. It `waits` if a rate limiter is ahead."""
         if line := self._own.line:
             line.own_arrives(self, waits=waits)
 
     def own_passes(self) -> None:
-        """The application's call is past any rate limiter."""
+        """Note that the application's call has passed any rate limiter."""
         if line := self._own.line:
             line.own_passes(self)
 
@@ -96,14 +96,14 @@ class Allowance:
         self._hear_own = self._own.quota.listener()
 
     def own_answered(self, first: Reply, took: Load) -> None:
-        """Count what it really took, and heed any headers that the client kept."""
+        """Count what the application's call really took, and read any rate-limit headers."""
         self._settle_own(took)
         for headers in values_at(first.native, "response_metadata.headers"):
             if isinstance(headers, Mapping):
                 self._hear_own(headers)
 
     def own_failed(self, error: BaseException) -> None:
-        """After a 429 the guard leaves the quota alone for a while."""
+        """Note that the application's call failed. After a 429, the guard's calls pause."""
         if is_over_quota(error):
             self._settle_own(Load())
             self._hear_own(error_headers(error))
@@ -136,12 +136,12 @@ class Allowance:
         *,
         urgent: bool,
     ) -> bool:
-        """Book equal calls to one model and room for the `later` ones by purpose, or nothing."""
+        """Book equal calls to one model and room for the `later` ones: all (True) or none."""
         share, load = self._share(asks[0].model), each * len(asks)
         purpose = asks[0].purpose
         # A remedy's check is promised its room before it is known which kind it will be.
         step = "sample" if purpose == "sources" else purpose
-        # After a refusal, smaller calls that slipped through would make half a check.
+        # Once a booking is refused, smaller ones are too: they would make only half a check.
         whole = purpose == "sources" or step in self._promises
         if (share.quota, urgent) in self._refused and not whole:
             return False
@@ -149,7 +149,7 @@ class Allowance:
         with accounting:
             promises = {**self._promises, **needed}
             quota, promised = promises.pop(step, (share.quota, Load()))
-            if promised.calls > load.calls and step == "reading":  # they come one at a time
+            if promised.calls > load.calls and step == "reading":  # readings are booked one by one
                 promises[step] = quota, promised - load
             more = _difference(promises, self._promises)
             more[share.quota] += load

@@ -30,7 +30,7 @@ class Amendment:
         self._found, self._calls, self._first = checking.found, checking.calls, checking.found.first
 
     def outcome(self, ending: Ending, verdict: Verdict) -> Steps[Outcome]:
-        """Its reply is the first one, or one that has only the tool calls to be made instead."""
+        """The first reply plus an addition, or else a reply with the tool calls to be made."""
         first, reply = self._first, ending.reply
         scored = self._found.internal is not None and not reply.tool_calls
         doubtful = scored and self._found.kind != "refusal"
@@ -61,7 +61,7 @@ class Amendment:
                 words = yield from self._calls.work("the amendment function", work)
                 if isinstance(words, str) and words.strip():
                     return words.lstrip("\n")
-            if prefill := self._request.prompt.prefill:  # which the remedy only continued
+            if prefill := self._request.prompt.prefill:  # the remedy's text lacks its prefill
                 text = without_thinking(prefill + reply.text)
         template = wording if isinstance(wording, str) else _CORRECTION
         if _OPENS_BLOCK.match(text):
@@ -69,7 +69,7 @@ class Amendment:
         return template.lstrip("\n").replace("{answer}", text)
 
     def _confirms(self, text: str) -> Steps[bool]:
-        """Whether a remedy's answer says what was shown. In doubt, it does not."""
+        """Whether a remedy's answer agrees with the one that was shown. False if in doubt."""
         if text.split() == without_thinking(self._first.text).split():
             return True
         checking = self._checking

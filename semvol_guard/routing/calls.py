@@ -23,9 +23,9 @@ from semvol_guard.providers.rejections import (
 from semvol_guard.routing.allowance import Allowance, BookedAsk
 from semvol_guard.routing.ledger import Ledger
 
-# Their replies may be served, so they get a second try. Clients' own retries can take minutes.
+# A remedy's reply may be served, so it gets one retry here. A client's own can take minutes.
 _REMEDIES = ("revise", "retrieve", "escalate")
-# A higher cap might be more than the model can write, which providers reject.
+# The highest `max_tokens` that is sent. Providers reject one above what the model can write.
 _HIGHEST_CAP = 4096
 
 
@@ -77,7 +77,7 @@ class Calls:
     def _ask(
         self, purpose: str, model: Model, prompt: Prompt, count: int, temperature: float | None
     ) -> Steps[list[Reply]]:
-        """Replies that continue any prefill. With no temperature, the model's settings stand."""
+        """Get `count` replies that continue any prefill. No temperature keeps the model's own."""
         health = self.health.of(model)
         told = bool(prompt.prefill) and (health.quirks.rejects_prefill or not model.takes_prefill)
         ask = Ask(purpose, model, in_words(prompt) if told else prompt, None, retries=self._retries)
@@ -140,7 +140,7 @@ class Calls:
         return replies
 
     def _send(self, ask: Ask, times: int) -> Steps[list[tuple[Ask, Any]]]:
-        """Make the call as many of `times` as back-off and the budget allow, if quota is spare."""
+        """Make a call up to `times` times, as far as back-off, the budget and the quota allow."""
         ledger, sampling = self.ledger, ask.sampling
         allowed = self.health.of(ask.model).allow(ask.purpose, times)
         if allowed < times:

@@ -26,7 +26,7 @@ from semvol_guard.routing.policy import Policy
 
 
 class Checking:
-    """One request with its findings so far. `question` is set once the request is wanted."""
+    """One request with its findings so far. `question` is empty until `Procedure` reads it."""
 
     def __init__(self, policy: Policy, request: Request, calls: Calls) -> None:
         self.policy, self.request, self.calls = policy, request, calls
@@ -53,7 +53,7 @@ class Checking:
         return PassageCheck(self.policy.scorer, self.calls, self.plain_model, self.question.text)
 
     def evidence(self, prompt: Prompt, stronger: Model | None = None) -> LiveEvidence:
-        """For an answer to `prompt`. A `stronger` model samples itself, unless there is a panel."""
+        """New evidence for `prompt`. A `stronger` model samples itself, unless a panel is set."""
         policy = self.policy
         samplers = [each for each in policy.samplers if not each.why_unrepeatable()]
         if stronger is not None and not policy.has_panel:
@@ -74,13 +74,13 @@ class Checking:
         )
 
     def expects_source_check(self, added: Sequence[Source] = ()) -> bool:
-        """Whether the answer that is still to come will probably get a usable one."""
+        """Whether the answer that is still to come will probably get a usable source check."""
         pause = self.policy.track_record.pause(self.reviewer.name, "sources")
         able = self.reviewer.checks_sources and not pause.in_doubt
         return able and checks_sources(self.policy.rules, self.case(added))
 
     def expects_samples(self, added: Sequence[Source] = ()) -> bool:
-        """Whether it will probably need samples, so that they should not wait for it."""
+        """Whether the coming answer will probably need samples, which are then drawn early."""
         if self.policy.rules.against != "auto":
             return self.policy.rules.against != "sources"
         from_memory = self.policy.track_record.mostly_from_memory and not added

@@ -1,4 +1,4 @@
-"""The question that the guard asks a user, and how it is known again."""
+"""Words the guard's clarifying question, and recognises it later in a conversation."""
 
 from __future__ import annotations
 
@@ -34,7 +34,7 @@ def clarification(template: object, question: str, options: Sequence[str]) -> st
 
 
 def rival_options(dispute: Dispute, material: Material) -> tuple[str, ...]:
-    """The answer and its rivals in the material's words. None if those are the instructions'."""
+    """The answer and its rivals as options. Empty if the rivals quote only the instructions."""
     own = dispute.source if dispute.source and material.may_show(dispute.source) else dispute.text
     others = [each for each in dispute.others if material.may_show(each)]
     return tuple(" ".join(each.split()) for each in (own, *others)) if others else ()
@@ -53,7 +53,7 @@ def is_clarification(turn: Turn, clarify: object) -> bool:
 
 
 def chosen(reply: str, asked: str) -> str:
-    """The option that a bare number or a yes picks, since "2" is no use to a retriever."""
+    """The option that a number or a yes picks, else the reply. A retriever cannot use "2"."""
     if (confirmed := _CONFIRMED.search(asked)) and _YES.fullmatch(reply):
         return confirmed[1]
     return str(dict(_NUMBERED.findall(asked)).get(reply.strip(" .)#\n"), reply))

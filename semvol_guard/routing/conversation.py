@@ -52,7 +52,7 @@ class Question:
 
     @property
     def images(self) -> tuple[str, ...]:
-        """Those of the context."""
+        """The addresses of the images in `context`."""
         return tuple(image for turn in self.context for image in turn.images)
 
     @property

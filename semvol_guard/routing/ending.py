@@ -155,7 +155,7 @@ class Ending:
         return flagged
 
     def _abstain(self, verdict: Verdict, statement: str | None = None) -> Steps[Verdict]:
-        """A `statement` that something was not done must not give way to a fixed "I don't know"."""
+        """Abstain. A `statement` that something was not done overrides a fixed `abstention`."""
         own, text = self._options["abstention"], None
         if callable(own):
             text = yield from self._calls.work(
@@ -167,7 +167,7 @@ class Ending:
 
     @property
     def _faults(self) -> set[Status]:
-        """Those of the answer that is served if none passed."""
+        """The statuses of the disputes in the answer that is served if none passed."""
         attempts = self._found.attempts
         return faults_of(attempts[best_attempt(attempts)]) if attempts else set()
 
@@ -176,7 +176,7 @@ class Ending:
         return bool(self._policy.tools) and "undone" in self._faults
 
     def add_caveat(self, verdict: Verdict) -> Steps[None]:
-        """Follow a doubtful answer with the line that names its doubts. Never a structure."""
+        """Set `addition` to a line that names the answer's doubts. A structure gets none."""
         served = verdict.attempts[best_attempt(verdict.attempts)].score
         if self._structured or self.reply.as_json() is not None or not served:
             return
@@ -197,7 +197,7 @@ class Ending:
         return self._found.acted and not self._first.tool_calls
 
     def _as_reply(self, given: Any) -> Reply | None:
-        """What a person gave, in the form that the caller expects. Prose may not have one."""
+        """The `on_uncertain` function's result in the form that the caller expects, or `None`."""
         try:
             if hasattr(given, "model_dump_json") and not hasattr(given, "text"):
                 given = given.model_dump_json()

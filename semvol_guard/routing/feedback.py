@@ -38,13 +38,13 @@ _MAY_INSIST = " If you are sure that your instructions allow the call, make it a
 
 
 def on_answer(disputes: Sequence[Dispute]) -> str:
-    """Asks for a revision. It never shows what samples said, which were guesses too."""
+    """The note that asks for a revision. It shows no samples, since those were guesses too."""
     points = _points(disputes, _OF_AN_ANSWER) or "- The reply as a whole seems to be a guess.\n"
     return f"{HELD_BACK} your reply:\n{points}{_ANSWER_AGAIN}"
 
 
 def on_call(ruling: Ruling) -> str:
-    """Stands as the result of each call of the reply, since all of them are withheld."""
+    """The error that each call of the reply gets as its result, since all are withheld."""
     points = _points(ruling.score.disputes if ruling.score else (), _OF_A_CALL)
     opening = f"{NOT_MADE} {HELD_BACK} every call of that step:"
     return f"{opening}\n{points}{_CALL_AGAIN}{_MAY_INSIST * ruling.only_forbidden}"

@@ -27,7 +27,7 @@ class Conclusion(NamedTuple):
 
 @dataclass
 class Findings:
-    """Filled in step by step, so that a fault leaves everything found before it.
+    """What is known of one request. It is filled in step by step, so a fault loses nothing.
 
     Attributes:
         case: The first answer as it is judged, with its material.
@@ -122,7 +122,7 @@ class Findings:
 
     @property
     def _may_be_refusal(self) -> bool:
-        """With no review, an answer among refusals may be one in words that no rule knows."""
+        """Whether an unreviewed answer may be an unrecognised refusal, as most samples refuse."""
         if self.internal is None or self.internal.reviewed:
             return False
         samples = self.internal.samples
@@ -174,7 +174,7 @@ def is_unbacked(attempts: Sequence[Attempt]) -> bool:
 
 
 def faults_of(attempt: Attempt) -> set[Status]:
-    """The statuses of its disputes, if it was scored and did not pass."""
+    """The statuses of an attempt's disputes. Empty unless it was scored and did not pass."""
     score = attempt.score
     return {each.status for each in score.disputes} if score and score.uncertain else set()
 

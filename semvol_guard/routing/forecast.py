@@ -18,7 +18,7 @@ _LARGE_PROMPT_TOKENS, _IMAGE_TOKENS = 8000, 1500
 
 
 class Forecast:
-    """Goes by the length of a prompt, and by the application's own call once that has ended.
+    """Estimates tokens from a prompt's length, and from the application's call once it ends.
 
     `exact` counts with a tokenizer, which is slower. `usual_reply` is the model's, if known.
 
@@ -62,13 +62,13 @@ class Forecast:
             self._longest_reply = max(self._longest_reply or 0, tokens)
 
     def call(self, prompt: Prompt, replies: int, purpose: str, unseen: int | None = None) -> Load:
-        """One call. `unseen` is the length of a reply before any has come, if not the usual."""
+        """The expected load of one call. `unseen` replaces the usual length of a first reply."""
         read, each = self._input(prompt), self.reply(prompt, purpose, unseen)
         cached = 0 if self._is_guards_own(prompt) else min(self._cached, read)
         return Load(1, read, replies * each, cached)
 
     def reply(self, prompt: Prompt, purpose: str, unseen: int | None = None) -> int:
-        """The tokens of one reply."""
+        """The expected tokens of one reply. `unseen` is assumed until one has been seen."""
         if purpose == "sources":
             return _SOURCES_REPLY_TOKENS + self._thinking
         if self._is_guards_own(prompt):
@@ -78,7 +78,7 @@ class Forecast:
         return self._longest_reply
 
     def review(self, prompt: Prompt, samples: int) -> Load | None:
-        """The review of so many samples. `None` for short ones, which can do without it."""
+        """The expected load of a review. `None` for short replies, which can do without one."""
         reply = self.reply(prompt, "sample") - self._thinking
         if reply <= 2 * SHORT_WORDS:
             return None
@@ -107,7 +107,7 @@ def load_of(prompt: Prompt, reply: Reply) -> Load:
 
 
 def _all_text(prompt: Prompt) -> str:
-    """With the tools that a model is shown beside the turns."""
+    """The prompt's whole text, with the descriptions of its tools. Empty on any error."""
     try:
         tools = (f"{tool.name} {tool.description} {tool.schema}" for tool in prompt.tools)
         return "\n".join([prompt.plain_text(), *tools])

@@ -74,7 +74,7 @@ class Ledger:
         return self.forecast.reply(prompt, "sample", _UNSEEN_REPLY_TOKENS) + spare // replies
 
     def affords(self, tokens: int) -> bool:
-        """Whether the budget has room for so many more."""
+        """Whether the budget has room for this many more tokens."""
         return self._budget is None or self._spent + self._reserved + tokens <= self._budget
 
     def reserve(self, tokens: int) -> bool:
@@ -120,11 +120,11 @@ class Ledger:
 
     @property
     def lacks_prices(self) -> bool:
-        """Whether `usage` and `spending` would have to wait for that table."""
+        """Whether `usage` and `spending` would have to wait for the price table to load."""
         return self._needs_table and not table_is_loaded()
 
     def hit(self, limit: str) -> None:
-        """Note a limit."""
+        """Record that a limit, such as "timeout", was reached."""
         if limit not in self.limits:
             self.limits.append(limit)
 

@@ -34,7 +34,7 @@ _Rule = tuple[str, bool, str]
 
 
 def parse_options(given: Mapping[str, Any]) -> GuardOptions:
-    """Every option, from the keyword arguments of an entry point."""
+    """An entry point's keyword arguments, checked, and with every default filled in."""
     for name in given.keys() - _DEFAULTS.keys():
         close = difflib.get_close_matches(name, _DEFAULTS, n=1)
         hint = f"Did you mean {close[0]!r}?" if close else f"The options: {', '.join(_DEFAULTS)}."
@@ -132,7 +132,7 @@ def _is_number(value: Any, kind: type) -> bool:
 
 
 def _is_caveat(template: str) -> bool:
-    """Fixed words will do, but another placeholder in place of the right one is a slip."""
+    """Whether a `caveat` text is valid: it has {points}, or else has no placeholder at all."""
     return "{points}" in template or bool(template.strip() and not re.search(r"\{\w+\}", template))
 
 

@@ -17,7 +17,7 @@ ScorerChoice = Literal["default", "paper", "lexical", "semantic_entropy"] | Call
 
 
 class GuardOptions(TypedDict, total=False):
-    """Each is `Annotated[type, default]`. docs/options.md says what they mean."""
+    """The options, each as `Annotated[type, default]`. docs/options.md says what they mean."""
 
     revise: Annotated[bool, False]
     retriever: Annotated[Any, None]

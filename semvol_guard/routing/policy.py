@@ -23,7 +23,7 @@ logger = logging.getLogger("semvol_guard")
 
 
 class Policy:
-    """Building it loads no model and makes no call.
+    """A guard's checked options, models and rules. Building it loads no model, and calls none.
 
     Attributes:
         rules: How answers are judged.
@@ -138,7 +138,7 @@ def _with_settings_of(calibration: Calibration | None, given: dict[str, Any]) ->
     if calibration.scorer in SCORER_NAMES:
         settings["scorer"] = calibration.scorer
     counts = {"min_samples": calibration.min_samples, "max_samples": calibration.max_samples}
-    # One count that differs is the calibration's to judge, and must not clash with the other.
+    # If the user set another count, neither is filled in: `Calibration.check` judges it.
     if all(given.get(name, count) == count for name, count in counts.items()):
         settings |= counts
     return settings | given

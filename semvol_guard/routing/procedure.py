@@ -41,7 +41,7 @@ class Procedure:
         self.checks = self._is_wanted()
 
     def run(self) -> Steps[Findings]:
-        """Never raises for a fault of its own: the findings so far stand."""
+        """Run the checks and remedies. A fault is noted, not raised, and the findings stand."""
         try:
             if self.checks:
                 yield from self._route()
@@ -84,7 +84,7 @@ class Procedure:
         return False
 
     def _route(self) -> Steps[None]:
-        """The diagram of docs/routing.md. Stopping early serves what has been found so far."""
+        """Follow the diagram of docs/routing.md. Stopping early serves what was found so far."""
         checking, found, evidence = self.checking, self.findings, self._evidence
         early = not self._only_calls and checking.expects_samples()
         ahead = evidence if early else None
@@ -112,7 +112,7 @@ class Procedure:
         return first
 
     def _beside(self) -> Steps[object]:
-        """The other calls that need not wait for the answer."""
+        """The calls for passages and readings that can run while the answer is written."""
         checking = self.checking
         if self._only_calls:
             return ready(None)
@@ -135,7 +135,7 @@ class Procedure:
         return judgement
 
     def _look_for_ambiguity(self, first: Reply, judgement: Judgement) -> Steps[None]:
-        """In the material, and else in the question."""
+        """Look for rival answers in the material, and else for several readings of the question."""
         checking, found = self.checking, self.findings
         faults = faults_of(found.attempts[0])
         # The user is never asked in place of being told what a tool did, or did not do.

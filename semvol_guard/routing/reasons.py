@@ -27,7 +27,7 @@ _NO_ANSWER = {
     "question": "The reply asks the user for something",
     "refusal": "The model declined",
 }
-# The gravest first.
+# The reason for each status of a dispute, the gravest first.
 _OF_AN_ANSWER = {
     "undone": "The answer reports an action that no tool result shows",
     "contradicted": "The answer contradicts its sources",
@@ -43,7 +43,7 @@ _OF_A_CALL = {
 
 
 def why_passed(attempt: Attempt) -> str:
-    """For an attempt that was scored and passed."""
+    """The verdict's reason for an attempt that was scored and passed."""
     assert attempt.score is not None
     score, subject = attempt.score, _SUBJECTS[attempt.route]
     if score.kind in _NO_ANSWER and (attempt.route == "pass" or score.kind != "open"):
@@ -59,7 +59,7 @@ def why_passed(attempt: Attempt) -> str:
 
 
 def why_doubtful(score: Score | None) -> str:
-    """For the answer that is left when no attempt passed."""
+    """The verdict's reason for the answer that is left when no attempt passed."""
     found = {each.status for each in score.disputes} if score else set()
     if score and score.kind == "unknown":
         return "The model does not know"
@@ -69,11 +69,11 @@ def why_doubtful(score: Score | None) -> str:
 
 
 def why_call_passed(score: Score) -> str:
-    """For a call that is made."""
+    """The verdict's reason for a tool call that passed its check."""
     slight = ", apart from a slight doubt" * bool(score.disputes)
     return f"The call agrees with {_EVIDENCE[score.against]}{slight}"
 
 
 def why_call_stopped(statuses: Container[str]) -> str:
-    """For a call that had a usable source check and did not pass."""
+    """The verdict's reason for a call that had a usable source check and did not pass."""
     return next(_OF_A_CALL[status] for status in _OF_A_CALL if status in statuses)

@@ -20,14 +20,14 @@ from semvol_guard.routing.rounds import Rounds
 
 
 class Remedies:
-    """Each remedy's answer is judged as the first was, and the first that passes ends the run."""
+    """Tries remedies until one passes. Each one's answer is judged as the first answer was."""
 
     def __init__(self, checking: Checking, rounds: Rounds) -> None:
         self._checking, self._rounds = checking, rounds
         self._policy, self._request, self._found = checking.policy, checking.request, checking.found
 
     def run(self, first_evidence: LiveEvidence) -> Steps[None]:
-        """Try those that are set, in order."""
+        """Try the remedies that are configured: revise, then retrieve, then escalate."""
         if self._revises:
             yield from self._revise(first_evidence)
         passages = () if self._done else (yield from self._retrieve())
@@ -49,7 +49,7 @@ class Remedies:
 
     @property
     def _revises(self) -> bool:
-        """A false report of a checked tool is revised whatever the option says."""
+        """Whether to revise. A false report of a checked tool overrides `revise=False`."""
         found, faults = self._found, faults_of(self._found.attempts[0])
         misreports = "undone" in faults or (found.acted and "contradicted" in faults)
         wanted = self._policy.options["revise"] and found.doubtful and found.kind != "unknown"
@@ -61,7 +61,7 @@ class Remedies:
         feedback = Feedback(found.replies[0], on_answer(found.internal.disputes))
         prompt = replace(request.prompt, feedback=feedback)
         given = yield from checking.calls.answer("revise", request.model, prompt)
-        # It may now do what it only claimed, but the guard must never set off an action twice.
+        # The model may now call a tool that it only claimed to, but no action may run twice.
         names = {call.name for call in given.tool_calls} if given else set()
         may_call = not (names & called_this_turn(request.prompt) or was_sent_back(request.prompt))
         if (reply := checking.servable(given, request.model, calls=may_call)) is None:
@@ -118,7 +118,7 @@ class Remedies:
         return None
 
     def _ask_once(self, model: Model, passages: tuple[Source, ...], why: str) -> Steps[None]:
-        """Escalate to a model whose calls have side effects, and so take its word."""
+        """Escalate to a model whose calls have side effects, so its answer goes unchecked."""
         checking, found = self._checking, self._found
         prompt = replace(self._request.prompt, preface=passages_preface(passages))
         reply = checking.servable(

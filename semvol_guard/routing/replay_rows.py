@@ -44,7 +44,7 @@ def replay_rows(found: Findings, *, everything: bool = False) -> list[dict[str, 
 
 
 def _context(found: Findings, answer: str) -> list[dict[str, Any]]:
-    """An excerpt with all that the source check quotes, unless there is only the question."""
+    """An excerpt of the material with the source check's quotes. Empty for a bare question."""
     material = replace(found.case.material, about=f"{found.question} {answer}")
     quotes = quotes_in(found.evidence.get("source_check") or {})
     turns = material.excerpt(quotes, REQUEST_CHARACTERS)

@@ -27,7 +27,7 @@ class Rounds:
     def opening(
         self, answer: Steps[Reply], ahead: LiveEvidence | None, beside: Steps[Any]
     ) -> Steps[Reply]:
-        """The application's answer, with the samples of `ahead` beside it or after it."""
+        """Get the application's answer, and draw the samples of `ahead` beside it or after it."""
         request, ledger = self._request, self._ledger
         calls = together(ahead.draw_first() if ahead else ready(None), beside)
         # Under a tight budget the samples wait, since the answer shows what one will cost.
@@ -39,7 +39,7 @@ class Rounds:
         return first
 
     def note_checks(self, evidence: LiveEvidence, question: QuestionCheck) -> None:
-        """If both took a second round, the next remedy makes one up, to stay within five."""
+        """Note if both checks took two rounds. The next remedy saves one, to stay within five."""
         self._behind = evidence.looks > 1 and question.answers is not None
 
     def remedy(
@@ -50,7 +50,10 @@ class Rounds:
         ahead: LiveEvidence | None,
         beside: Steps[None],
     ) -> Steps[Reply | None]:
-        """Another answer, in one round with `beside` and, unless its cache is cold, its samples."""
+        """Get a remedy's answer in one round with `beside` and its samples.
+
+        If the provider has not cached the prompt yet, the samples wait for the answer.
+        """
         samples = ahead.draw_first(both_looks=self._behind) if ahead else ready(None)
         warm, self._behind = self._health.of(model).warm, False
         prefixes: Sequence[Prefix] = ()

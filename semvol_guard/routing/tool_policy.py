@@ -14,7 +14,7 @@ logger = logging.getLogger("semvol_guard")
 
 
 class ToolPolicy:
-    """`name in policy` says whether a tool is checked.
+    """The tools whose calls are checked: `name in policy` says whether a tool is one of them.
 
     A name that fits nothing gets one warning and no error, as an agent's tools may change from
     call to call. Every argument then counts, so that a slip leaves none unchecked.
@@ -87,7 +87,7 @@ def _are_names(given: Any) -> bool:
 
 
 def _name(tool: Any) -> str:
-    """Of a text, a LangChain or LlamaIndex tool, or a function. Empty for anything else."""
+    """A tool's name, from a text, a framework's tool or a function. Empty for anything else."""
     holders = tool, getattr(tool, "metadata", None)
     names = tool, *(getattr(each, "name", None) for each in holders), getattr(tool, "__name__", "")
     return next(name for name in names if isinstance(name, str))

@@ -29,7 +29,7 @@ class ReviewerPause:
 
     @property
     def in_doubt(self) -> bool:
-        """Whether the last few tries came to nothing."""
+        """Whether the reviewer's last few checks were all unusable."""
         return self._unusable >= _UNUSABLE_TO_PAUSE
 
     def allows(self) -> bool:
@@ -42,7 +42,7 @@ class ReviewerPause:
         return True
 
     def record(self, usable: bool) -> None:
-        """Count a try."""
+        """Count one check as usable or not. Several unusable ones in a row start a pause."""
         self._unusable = 0 if usable else self._unusable + 1
         if self._unusable != _UNUSABLE_TO_PAUSE:
             return
@@ -64,7 +64,7 @@ class TrackRecord:
         self._from_memory: deque[bool] = deque(maxlen=_RECENT_REPLIES)
 
     def pause(self, reviewer: str, check: str) -> ReviewerPause:
-        """The record of one model at "review" or at "sources"."""
+        """The pause of one reviewer for one kind of check: "review" or "sources"."""
         return self._pauses.setdefault((reviewer, check), ReviewerPause(reviewer, check))
 
     def note_reply(self, from_memory: bool) -> None:

@@ -21,7 +21,7 @@ _CAVEATS = {
 _WHOLE_ANSWER = "this answer"
 _MOST_POINTS = 3
 _POINT_CHARACTERS = 80
-# An address, or a number in groups. A part of one would get past a redactor that reads the reply.
+# An address or a grouped number. It is quoted whole, as a redactor would miss a part of one.
 _DATUM = re.compile(r"[A-Za-z0-9]+(?:(?:[@._%+:/-]{1,3}|(?<=\d) (?=\d))[A-Za-z0-9]+)*")
 
 
@@ -48,7 +48,7 @@ def _listed(*quotes: str) -> str:
 
 def _widened(answer: str, dispute: Dispute) -> str:
     start, end = dispute.span
-    if answer[start:end] != dispute.text:  # as when it is of a structure's fields
+    if answer[start:end] != dispute.text:  # as for a dispute over a structure's fields
         return dispute.text
     for datum in _DATUM.finditer(answer):
         if datum.start() < end and start < datum.end():

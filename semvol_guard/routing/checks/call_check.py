@@ -54,13 +54,13 @@ class Ruling:
 
     @property
     def statuses(self) -> set[str]:
-        """Those of the disputes, if the call did not pass."""
+        """The statuses of the disputes. Empty unless the call was scored and did not pass."""
         stopped = self.score is not None and self.score.uncertain
         return {each.status for each in self.score.disputes} if self.score and stopped else set()
 
     @property
     def why(self) -> str:
-        """The gravest of them, in words."""
+        """The verdict's reason for stopping the call, from the gravest status."""
         return why_call_stopped(self.statuses)
 
     @property
@@ -102,7 +102,7 @@ class CallCheck:
         self._drafts: list[Difference] = []
 
     def ruling(self, evidence: LiveEvidence) -> Steps[Ruling]:
-        """Draw the samples and ask the checker, as `against` has it."""
+        """Check the calls by samples, by the checker or by both, as the `against` option says."""
         against = self._policy.against_calls
         sampling = (
             ready([]) if against == "sources" else evidence.first_samples(evidence.first_draw)
@@ -123,19 +123,19 @@ class CallCheck:
         passes = enough and against in ("auto", "samples")
         score = score if passes or (score and score.uncertain) else None
         silent = hearing == "missing" and against in ("auto", "samples")
-        # A reviewer that is too weak is no fault of this request, as a lost call is.
+        # A failed call leaves the check incomplete, but a reviewer that is too weak does not.
         return Ruling(
             score, False, hearing != "failed", () if silent else (why_not_checked(hearing),)
         )
 
     def is_sound(self, evidence: LiveEvidence) -> Steps[bool]:
-        """Whether the checker has nothing against the call, but that the user may mean another."""
+        """Whether the checker has no grave objection, other than that the call is ambiguous."""
         hearing, word = yield from self._ask(evidence)
         grave = (each for each in (word.objections if word else ()) if each.sure >= SURE_OF_A_CALL)
         return hearing != "failed" and all(each.dispute.status == "ambiguous" for each in grave)
 
     def _ask(self, evidence: LiveEvidence) -> Steps[tuple[Hearing, _Word | None]]:
-        # Such calls are few, and a pause would let the next ones by on their samples alone.
+        # Never paused: checked calls are few, and a pause would pass them on samples alone.
         inquiry = Inquiry("sources", self._prompt, self._store, self._read)
         return evidence.consult(inquiry, pauses=False)
 
@@ -229,7 +229,10 @@ class CallCheck:
         )
 
     def _placed(self, claim: Any) -> Any:
-        """A claim that misquotes the call is still of it, if it has the figure or a true source."""
+        """Point a claim that misquotes the call at its figure, or at the tool's name.
+
+        The name is used only if the claim's source is really in the material.
+        """
         if not isinstance(claim, dict) or self._locate(claim.get("says")):
             return claim
         figures = {float(each) for each in _FIGURE.findall(str(claim.get("says")).replace(",", ""))}

@@ -18,7 +18,7 @@ Choice = tuple[ToolCall, ...]
 
 
 def menu_of(ruling: Ruling, material: Material) -> tuple[Choice, ...]:
-    """Two or more, or none. Each differs from the rest only in values that the material has."""
+    """The calls to offer: two or more, or none. They differ only in values from the material."""
     if not (ruling.unclear and ruling.score):
         return ()
     own, *drafts = (

@@ -52,7 +52,7 @@ def call_prompt(
     drafts: Sequence[Difference],
     guidance: str | None,
 ) -> str:
-    """`drafts` are the differences of samples that the checker may excuse."""
+    """The prompt that checks a call. `drafts` are the samples' differences that it may excuse."""
     named = {call.name for call in calls} | {each.other for each in drafts if not each.path}
     lines = [*material.lines(), "", *(_tool(tool) for tool in tools if tool.name in named)]
     lines.append(f"The call: {described}")
@@ -84,7 +84,7 @@ def _draft(difference: Difference) -> str:
 
 
 def _unseen_identifiers(calls: Sequence[ToolCall], material: Material) -> list[str]:
-    """Dates are left out, as they are often worked out, or written in another way."""
+    """The calls' identifiers that the material lacks. Not dates: those are often derived."""
     values = (value for call in calls for _, value in leaves(call.arguments))
     texts = (each for each in values if isinstance(each, str) and not _DATE.fullmatch(each))
     names = (each for each in dict.fromkeys(texts) if _IDENTIFIER.fullmatch(each))

@@ -1,4 +1,4 @@
-"""Gets a judgement its samples and its reviewer's word from real models."""
+"""Draws a judgement's samples and asks its reviewer, by calling real models."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ from semvol_guard.scoring.result import Score
 T = TypeVar("T")
 
 _FEWEST_SAMPLES = 2
-# A sample that is longer than this, and than twice the answer, has run away.
+# A sample is cut to this length, or to twice the answer's if that is more: the model ran on.
 _RUNAWAY_CHARACTERS = 20_000
 
 
@@ -61,7 +61,7 @@ class LiveEvidence(Evidence):
 
     @property
     def samples(self) -> list[Sample]:
-        """The same, as a judgement and a log take them."""
+        """The samples as texts, in the form that a judgement and a log take."""
         longest = min(max(2 * len(self.answer.text), _RUNAWAY_CHARACTERS), MAX_CHARACTERS)
         return [
             # The words beside a tool call are no answer, and must not count as agreement.
@@ -74,20 +74,20 @@ class LiveEvidence(Evidence):
         ]
 
     def again(self) -> LiveEvidence:
-        """For another answer to the same prompt, which these samples serve as well."""
+        """A copy that keeps these samples, for judging another answer to the same prompt."""
         other = copy.copy(self)
         other.written, other.drawn_early, other._drawn = {}, False, list(self._drawn)
         return other
 
     def given(self, *replies: Reply) -> LiveEvidence:
-        """With these as its samples, and no others to draw."""
+        """A copy whose samples are these replies, and which draws no others."""
         other = self.again()
         other._drawn, other._samplers = [(self._reviewer, each) for each in replies], []
         other._is_panel = False
         return other
 
     def draw_first(self, *, both_looks: bool = False) -> Steps[None]:
-        """Draw the samples that need not wait for the answer, or all that it could need."""
+        """Draw the first samples, and with `both_looks` also those that a close call would add."""
         count, rules = self.first_draw, self._policy.rules
         if both_looks and not (rules.reviews or self._is_panel):
             closest = Score(rules.threshold or 0, rules.threshold, False, ("",) * count)
@@ -114,7 +114,7 @@ class LiveEvidence(Evidence):
         return self.samples
 
     def consult(self, inquiry: Inquiry[T], pauses: bool = True) -> Steps[tuple[Hearing, T | None]]:
-        """If it `pauses`, a reviewer that keeps giving nothing of use is spared for a while."""
+        """Ask the reviewer. With `pauses`, one that keeps failing is not asked for a while."""
         reviewer, purpose = self._reviewer, inquiry.purpose
         if purpose == "sources" and not reviewer.checks_sources:
             return "missing", None
@@ -166,7 +166,7 @@ def ask_reviewer(calls: Calls, reviewer: Model, inquiry: Inquiry[Any]) -> Steps[
     reply = (yield from calls.answer(purpose, reviewer, Prompt.of(text))) if text else None
     if reply is None:
         return None
-    if reply.blocked:  # which says nothing of how well the model checks
+    if reply.blocked:  # a block says nothing of how well the model checks
         calls.discard(purpose, reviewer, "the provider blocked it")
         return None
     store = Work("score", lambda: inquiry.store(reply.text, text))

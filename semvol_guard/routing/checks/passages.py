@@ -42,7 +42,7 @@ class PassageCheck:
         self._found = [(r.text.strip(), p) for r, p in zip(replies, relevant, strict=True) if r]
 
     def options(self, answer: str) -> Steps[tuple[str, ...]]:
-        """The rival answers, each with its passage. None if `answer` already gives them all."""
+        """The rival answers, each with its passage. Empty if `answer` already gives them all."""
         if len(self._found) < 2:
             return ()
         work = Work("score", lambda: self._rivals(answer))
@@ -96,13 +96,13 @@ def _claim(answer: str, passage: str, asked: frozenset[str]) -> _Claim | None:
 
 
 def _closest(claims: list[_Claim], asked: frozenset[str]) -> list[_Claim]:
-    """A weak model picks some phrase out of any passage, often far from the question's words."""
+    """The claims nearest the question's words. A weak model finds an answer in any passage."""
     most = max((len(claim.context & asked) for claim in claims), default=0)
     return [claim for claim in claims if len(claim.context & asked) == most]
 
 
 def _is_short_for(short: _Claim, long: _Claim) -> bool:
-    """As "Okafor" is for "Ada Okafor", "1962" for "May 1962", and "FWA" for its three words."""
+    """Whether one answer shortens another, as "Okafor" does "Ada Okafor", or initials a name."""
     initials = "".join(word[0] for word in long.answer.split() if word[0].isupper())
     abbreviations = re.findall(r"\b[A-Z]{2,}\b", short.answer.replace(".", ""))
     return short.words <= long.words or any(

@@ -56,7 +56,7 @@ class QuestionCheck:
                 "rewrite", self._model, self._prompt(write, text), count, options["temperature"]
             )
             drawn = [listed(text, r.text) or [r.text] for r in replies if not r.truncated]
-            # Left to choose, every draw would take the first of two open orders.
+            # Each draw takes another item of its list, or all would pick the same candidate.
             self._rewrites = [clipped(text, each[at % len(each)]) for at, each in enumerate(drawn)]
         return self._rewrites or []
 

@@ -31,7 +31,7 @@ class Difference:
 
     @property
     def may_be_harmless(self) -> bool:
-        """Whether a checker may excuse it. It may not excuse another identifier or amount."""
+        """Whether a checker may excuse the difference: never a changed identifier or amount."""
         if not self.path:
             return bool(self.other != NO_CALL)
         texts = [each for each in (self.own, self.other) if each is not None]
@@ -50,7 +50,7 @@ class Difference:
 
 
 def is_prose(value: Any) -> bool:
-    """Whether it is a text of several words, which could be worded in another way."""
+    """Whether a value is a text of several words, which could be worded in another way."""
     return isinstance(value, str) and (len(value.split()) > 1 or max(value, default="") >= "\u0e00")
 
 
@@ -75,12 +75,15 @@ def describe_calls(reply: Reply, policy: ToolPolicy, tools: Sequence[Tool] | Non
 def differences(
     answer: Reply, sample: Reply, policy: ToolPolicy, tools: Sequence[Tool]
 ) -> list[Difference]:
-    """None if the sample agrees, makes only some of the calls, or calls unchecked tools."""
+    """How a sample's calls differ from the answer's.
+
+    Empty if the sample agrees, makes only some of the calls, or calls unchecked tools.
+    """
     ours, theirs = (
         [_with_defaults(call, tools) for call in checked_calls(each, policy, tools)]
         for each in (answer, sample)
     )
-    # One call made twice is no step that the sample has merely left for later.
+    # A call that the answer repeats more often than the sample is not just a later step.
     repeated = [call for call in ours if ours.count(call) > theirs.count(call) > 0]
     if repeated or not sample.tool_calls:
         name = (repeated or ours)[0].name
@@ -95,7 +98,7 @@ def differences(
 
 
 def leaves(value: Any, path: KeyPath = ()) -> Iterator[tuple[KeyPath, Any]]:
-    """Each plain value in some arguments, with the way to it."""
+    """Each plain value in nested arguments, with the keys and indices that lead to it."""
     if isinstance(value, Mapping | list):
         for key, inner in value.items() if isinstance(value, Mapping) else enumerate(value):
             yield from leaves(inner, (*path, key))
@@ -132,7 +135,7 @@ def _changes(own: ToolCall, other: ToolCall) -> Iterator[Difference]:
 
 
 def _with_defaults(call: ToolCall, tools: Sequence[Tool]) -> ToolCall:
-    """Without the arguments that only spell out their default."""
+    """The call without the arguments whose value equals their default in the tool's schema."""
     if not isinstance(call.arguments, dict):
         return call
     schema = next((tool.schema for tool in tools if tool.name == call.name), None) or {}
