@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-# Each has so many good replies that a model which samples does not give one of them thrice.
+# Each has so many good replies that a model which samples will not give the same one three times.
 OPEN_REQUESTS = (
     "Invent five unusual names for dragons, separated by commas.",
     "Write one surprising sentence about a lighthouse.",

@@ -1,4 +1,4 @@
-"""The trials of the models that draw a guard's samples."""
+"""Tries the models that draw a guard's samples, to see whether those vary."""
 
 from __future__ import annotations
 
@@ -13,11 +13,11 @@ from semvol_guard.scoring.sample_counts import DEFAULT_MIN_SAMPLES
 
 _REQUESTS = (*cases.OPEN_REQUESTS, cases.OPEN_REQUESTS[0])
 CALLS = len(_REQUESTS) * DEFAULT_MIN_SAMPLES
-"""The most that the trial of one sampler takes."""
+"""The most calls that the trial of one sampler makes."""
 
 
 def try_samplers(samplers: Sequence[tuple[str, Caller]]) -> Finding:
-    """One finding for all of them. A panel works while any of its models does."""
+    """One finding for all the samplers. It is a failure only if every one of them fails."""
     found = [(name, tried("samples", partial(try_sampler, each))) for name, each in samplers]
     if len(found) == 1:
         return found[0][1]
@@ -29,7 +29,7 @@ def try_samplers(samplers: Sequence[tuple[str, Caller]]) -> Finding:
 
 
 def try_sampler(caller: Caller) -> Finding:
-    """Whether one model's samples vary."""
+    """A finding on whether one model's samples vary."""
     if why := caller.why_unrepeatable():
         return Finding("samples", "failure", f"None were drawn, because {why}.")
     first, other, again = (

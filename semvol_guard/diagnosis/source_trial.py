@@ -1,4 +1,4 @@
-"""The trial of a reviewer as a source checker."""
+"""Tries the reviewer on source checks whose right results are known."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ NO_CHECKER = Finding(
 
 
 def try_checker(caller: Caller, scorer: Scorer) -> Finding:
-    """At worst a warning, as a guard falls back on samples."""
+    """A finding on the source checks. At worst a warning, as a guard can fall back on samples."""
     if not caller.checks_sources:
         return NO_CHECKER
     endings = [(case, _ending(case, caller, scorer)) for case in SOURCE_CASES]
@@ -44,6 +44,6 @@ def _ending(case: SourceCase, caller: Caller, scorer: Scorer) -> Ending | None:
     found = StoredEvidence((), make=caller.consult).judged(Rules(scorer), judged)
     if found.by_sources is None:
         return None
-    if found.score is None:  # it has no samples to go on to
+    if found.score is None:  # the check left the answer to samples, and the trial has none
         return "left to samples"
     return "flagged" if found.score.uncertain or found.rivals else "passed"

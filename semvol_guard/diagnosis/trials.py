@@ -1,4 +1,4 @@
-"""`check_setup`: the trials that show what no table of providers can."""
+"""`check_setup`: tries a real model, for the faults that only calling it can show."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ from semvol_guard.routing.prompts import reading_prompt
 from semvol_guard.scoring.sample_counts import DEFAULT_MIN_SAMPLES
 from semvol_guard.scoring.scorer import Scorer
 
-# The rewrites of two questions, and a request with its samples and review.
+# For the rewrites of two questions, and for one request with its samples and review.
 _OTHER_CALLS = 2 * READINGS + DEFAULT_MIN_SAMPLES + 2
 _NO_REVIEW = Finding("reviewer", "warning", "With reviewer=False, fine chat replies are flagged.")
 
@@ -61,7 +61,7 @@ def check_setup(
     sys.stderr.write(f"Trying the model in about {calls} calls, which its provider may bill.\n")
     scorer.warm_up()
     samples = sampling.try_samplers(samplers)
-    if samples.status == "failure":  # the other trials would spend calls on a guard that is blind
+    if samples.status == "failure":  # a guard cannot work then, so spend no more calls
         return SetupReport((samples,))
     reviewing = (_NO_REVIEW, NO_CHECKER)
     if reviewer is not False:

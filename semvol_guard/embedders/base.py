@@ -19,7 +19,7 @@ Encode = Callable[[list[str]], Any]
 
 CACHED_TEXTS = 2048
 
-# Guards every cache. A fork takes it, so that no child inherits it from another thread.
+# Guards every cache. Taken before a fork, so that no child inherits it locked by another thread.
 _lock = threading.Lock()
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(

@@ -1,4 +1,4 @@
-"""Tells a download that is under way, which is worth waiting for, from one that is refused."""
+"""Tells a download that is under way, and so worth waiting for, from one whose host is blocked."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ T = TypeVar("T")
 def downloaded(
     fetch: Callable[[], T], repository: str, name: str, revision: str | None = None
 ) -> T:
-    """What `fetch` gives. The hub's client keeps retrying a refusal, so a probe goes first."""
+    """Run `fetch`. The hub's client keeps retrying a blocked host, so a probe marks that stall."""
     from huggingface_hub import hf_hub_url
 
     url = hf_hub_url(repository, name, revision=revision)
@@ -30,8 +30,8 @@ def _answers(url: str) -> bool:
 
     try:
         stored_at = get_hf_file_metadata(url).location
-        # Large files lie on another host, which a firewall that lets the hub through may not.
+        # Large files are on another host, which a firewall may block even if it allows the hub.
         return stored_at == url or get_session().head(stored_at, timeout=10).status_code < 500
     except Exception as error:
-        # The client does not retry these, and sentence-transformers may try another name.
+        # No stall: the client won't retry these, and sentence-transformers may try another name.
         return getattr(getattr(error, "response", None), "status_code", None) in (401, 404)

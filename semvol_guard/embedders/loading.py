@@ -12,7 +12,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
-# A load imports it. If that happened while a fork waits, only half of its own fork hooks would run.
+# Imported early: if a load imported it while a fork waits, only half of its fork hooks would run.
 import filelock  # noqa: F401
 
 from semvol_guard._errors import ConfigurationError, ScoringError
@@ -30,7 +30,7 @@ _LONGEST_WAIT_TO_FORK = 10.0
 
 @dataclass
 class _Load:
-    """One attempt. `stalled` is when it began to wait for a host, with what to say of that."""
+    """One attempt to load. `stalled` holds when it began to wait for a host, and an error text."""
 
     done: threading.Event = field(default_factory=threading.Event)
     stalled: tuple[float, str] | None = None
@@ -38,7 +38,7 @@ class _Load:
     retry_at: float = 0.0
 
     def wait(self, seconds: float = float("inf")) -> str | None:
-        """Until it is done, or has stalled for too long. In that case, gives what to say."""
+        """Wait up to `seconds` for the load. Returns the error text if it stalls too long."""
         until = time.monotonic() + seconds
         while not self.done.is_set() and time.monotonic() < until:
             if (stalled := self.stalled) and time.monotonic() - stalled[0] >= STALL_SECONDS:
@@ -55,7 +55,7 @@ _starting = threading.Lock()
 
 
 def impatiently(function: Callable[[], T]) -> Callable[[], T]:
-    """`function`, failing where a model's download has stalled. The loading goes on behind."""
+    """Wrap `function` so that it raises if a download stalls. The load itself goes on."""
 
     def run() -> T:
         token = _impatient.set(True)
@@ -79,7 +79,7 @@ def stalling(message: str) -> Iterator[None]:
 
 
 class Loader(Generic[Model]):
-    """Keeps what `load` gives for each source, and for a while what it raised.
+    """Caches the model that `load` returns for each source, and an error for `RETRY_SECONDS`.
 
     A failed download can take many seconds, which every request would otherwise pay again.
     """
@@ -91,7 +91,7 @@ class Loader(Generic[Model]):
         _loaders.add(self)
 
     def get(self, source: str) -> Model:
-        """The model from `source`, or `ScoringError`."""
+        """The model from `source`, loaded on first use. Raises `ScoringError` if that fails."""
         if source not in self._models:
             load = self._started(source)
             if not _impatient.get():
@@ -125,7 +125,7 @@ class Loader(Generic[Model]):
 
 
 def _before_fork() -> None:
-    """A child would inherit half-imported modules, whose locks no thread of its own can free."""
+    """Wait for loads, or a child would inherit half-imported modules whose locks stay held."""
     _starting.acquire()
     for loader in list(_loaders):
         for load in list(loader._loads.values()):
@@ -134,7 +134,7 @@ def _before_fork() -> None:
 
 
 def _in_child() -> None:
-    """Threads do not survive a fork, so what they were loading is loaded afresh."""
+    """Forget the loads in progress, whose threads did not survive the fork."""
     for loader in _loaders:
         loader._loads = {}
     _starting.release()

@@ -40,7 +40,7 @@ _HOW_TO_SUPPLY = (
 
 @dataclass(frozen=True)
 class MiniLM:
-    """Encodes texts with the files of `folder`, else of the variable's folder, else of the hub."""
+    """Encodes texts with the model in `folder`, else in `FOLDER_VARIABLE`'s, else on the hub."""
 
     folder: str = ""
 
@@ -87,7 +87,7 @@ def _open_tokenizer(content: bytes) -> Any:
 
 
 def _open_session(content: bytes) -> Any:
-    # Its official builds send usage data unless this is set before the import.
+    # ONNX Runtime's official builds send usage data unless this is set before the import.
     os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
     import onnxruntime
 

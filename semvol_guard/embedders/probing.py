@@ -1,4 +1,4 @@
-"""Find out what an embedder's similarities are worth."""
+"""Probes an embedder for the similarity of unrelated texts, and for the scripts it can read."""
 
 from __future__ import annotations
 
@@ -13,12 +13,12 @@ _NOT_LATIN = re.compile("[^\x00-\u036f\u1e00-\u1eff\u2000-\u20cf]")
 
 
 def is_latin(text: str) -> bool:
-    """Whether `text` holds no other script and no emoji."""
+    """Whether `text` is all in Latin script, with no emoji."""
     return not _NOT_LATIN.search(text)
 
 
 def is_mostly_other_script(text: str) -> bool:
-    """Whether most of its letters are not Latin."""
+    """Whether most of the letters at the start of `text` are not Latin."""
     letters = "".join(filter(str.isalpha, text[:1000]))
     return 2 * len(_NOT_LATIN.findall(letters)) > len(letters)
 
@@ -30,6 +30,6 @@ def floor_of(embedder: Embedder) -> float:
 
 
 def is_multilingual(embedder: Embedder) -> bool:
-    """Whether it knows a translation. An English model maps all unknown script to one token."""
+    """Whether a sentence embeds near its Chinese translation, which an English model can't read."""
     first, second = embedder.embed([_SENTENCE, _TRANSLATED])
     return float(first @ second) > (1 + floor_of(embedder)) / 2 + 1e-6

@@ -53,7 +53,7 @@ def _default() -> Embedder:
 
 @functools.lru_cache(maxsize=8)
 def _shared(name: str, encode: minilm.MiniLM | _NamedModel) -> Embedder:
-    """One cache of vectors for all who name the same model."""
+    """One embedder for each model, so that all who name it share its cache of vectors."""
     return Embedder(name, encode)
 
 

@@ -38,7 +38,7 @@ class SemanticVolumeCallbackHandler(BaseCallbackHandler):
         **options: Those of `guard`. Nothing is routed, so the remedies among them are not used.
     """
 
-    # All that it does in the application's call is to queue it.
+    # Safe to run inline: during the application's call, the handler only queues a check.
     run_inline = True
 
     def __init__(
@@ -53,7 +53,7 @@ class SemanticVolumeCallbackHandler(BaseCallbackHandler):
             ) from None
         self._model = model
         self._observer = Observer(options, max_queue)
-        # A cancelled call reports neither an end nor an error, but its id dies with its run.
+        # Weak, as a cancelled call reports no end or error. Its entry then goes with its run's id.
         self._pending: WeakKeyDictionary[UUID, Request] = WeakKeyDictionary()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -109,7 +109,7 @@ class SemanticVolumeCallbackHandler(BaseCallbackHandler):
         self._pending.pop(run_id, None)
 
     def _fellow_handlers(self) -> list[BaseCallbackHandler]:
-        """All who get the event in hand. LangChain has them only as its dispatcher's argument."""
+        """The event's handlers, read from the stack, as only LangChain's dispatcher has them."""
         frame = inspect.currentframe()
         while frame and frame.f_code.co_name not in ("handle_event", "ahandle_event"):
             frame = frame.f_back
@@ -131,7 +131,7 @@ class SemanticVolumeCallbackHandler(BaseCallbackHandler):
 
 
 class _OtherProvider(Leaf):
-    """A call to another provider than the handler's model has, which must be translated for it."""
+    """A call made to a provider other than that of the handler's model, so it needs translating."""
 
     @property
     def provider(self) -> tuple[object, ...]:

@@ -14,7 +14,7 @@ from semvol_guard.langchain._models.guarding import guard_runnable
 
 
 def as_model(thing: Any) -> Model | None:
-    """`None` for what is no model. A chain is none: its samples could not be made to vary."""
+    """`thing` as a `Model`, or `None`. A chain is none: its samples could not be made to vary."""
     try:
         return LangChainModel(thing)
     except TypeError:

@@ -53,7 +53,7 @@ class SemanticVolumeCallbackHandler(CallListener):
         self._observer = Observer(options, max_queue)
 
     def __getstate__(self) -> tuple[LLM, Observer]:
-        # LlamaIndex pickles each of an LLM's fields on trial, and would never leave a cycle.
+        # Drop the LLM's link to this handler: LlamaIndex test-pickles each field, and would loop.
         return within(self._llm, self._unwatched), self._observer
 
     def __setstate__(self, state: tuple[LLM, Observer]) -> None:
@@ -108,7 +108,7 @@ class SemanticVolumeCallbackHandler(CallListener):
 
 
 def _call(llm: LLM, payload: Payload) -> Call:
-    """The event's call, as if `llm` had got it."""
+    """The call that an LLM event describes, as if it had been made to `llm`."""
     kwargs = dict(payload.get(EventPayload.ADDITIONAL_KWARGS) or {})
     kwargs.pop("prompt", None)
     # OpenAILike formats a prompt before it sends the event.

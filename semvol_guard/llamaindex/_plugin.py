@@ -18,7 +18,7 @@ from semvol_guard.llamaindex._models.llm import guard_llm
 
 
 def as_model(thing: Any) -> Model | None:
-    """`None` for what is no LLM."""
+    """`thing` as a `Model`, or `None` if it is not an LLM."""
     return LlamaIndexModel(thing) if isinstance(thing, LLM) else None
 
 

@@ -74,6 +74,6 @@ def _start(model: Any, prompt: Any) -> tuple[Callable[[Any, Any], Any], Any]:
 def _pick(logits: Any, count: int, temperature: float) -> list[int]:
     if temperature == 0:
         return [int(logits.argmax())] * count
-    # In float64 and from the top, so that a tiny temperature does not overflow.
+    # In float64 and relative to the largest logit, so that a tiny temperature does not overflow.
     weights = ((logits.double() - logits.max()) / temperature).exp()
     return list(require("torch", "local").multinomial(weights, count, replacement=True).tolist())

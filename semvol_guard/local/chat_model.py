@@ -17,7 +17,7 @@ from semvol_guard.local.batch_decoding import Draft, decode
 from semvol_guard.scoring.pretrained import Pretrained, load_pretrained
 
 _ROLES = {"human": "user", "ai": "assistant", "system": "system"}
-# For models with no limit of their own, such as T5, whose memory grows with the square of this.
+# In tokens, for models with no limit of their own, such as T5, whose memory grows quadratically.
 _LONGEST_PROMPT = 2048
 
 
@@ -30,7 +30,7 @@ class LocalChatModel(BaseChatModel):
         model: A name on the Hugging Face hub, or a folder.
         temperature: 0 is greedy. Above it, sampling is from the whole distribution.
         n: Replies to draw, in one batch. Each carries the usage of the whole request.
-        max_tokens: Of a reply. By default 256 for a model with a chat template, otherwise 64.
+        max_tokens: The longest reply. By default 256 for a model with a chat template, else 64.
         logprobs: Put each token's log-probability and entropy in `response_metadata["logprobs"]`,
             in OpenAI's layout.
         top_logprobs: How many of the likeliest tokens to list at each step.
@@ -108,7 +108,7 @@ class LocalChatModel(BaseChatModel):
         return ChatResult(generations=list(generations))
 
     def _steps(self, loaded: Pretrained, length: int) -> int:
-        """Room for the reply. A long prompt is refused, as any cut might remove the question."""
+        """The reply's token limit. A long prompt is refused, as a cut might lose the question."""
         config = loaded.model.config
         limit = getattr(config.get_text_config(), "max_position_embeddings", _LONGEST_PROMPT)
         if length >= limit:

@@ -21,7 +21,7 @@ _GATEWAYS = {
 
 
 def bypassing(headers: Mapping[str, Any]) -> dict[str, str]:
-    """The headers to add to these. One that they have keeps its spelling, so as to replace it."""
+    """The headers that turn off the caches of any gateways in `headers`, in the spelling there."""
     spelt = {str(name).lower(): name for name in headers}
     return {
         spelt.get(name, name): value
@@ -31,11 +31,11 @@ def bypassing(headers: Mapping[str, Any]) -> dict[str, str]:
 
 
 def uncached(setup: Setup) -> Setup:
-    """With gateways' caches off, and not stored by the provider unless the reply may be served."""
+    """The setup with gateways' caches off, and not stored unless its reply may be served."""
 
     def change(name: str, value: Any, field: Any) -> Any:
         if name.endswith("headers") and isinstance(value, Mapping):
-            # Under the application's idempotency key, a call gets its reply or takes its place.
+            # With the application's idempotency key, a call would get or replace that one's reply.
             headers = {n: v for n, v in value.items() if not key(n).endswith("idempotencykey")}
             return value if (headers := headers | bypassing(value)) == value else headers
         if name == "cache" and isinstance(value, Mapping) and not field:

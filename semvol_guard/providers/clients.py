@@ -29,7 +29,7 @@ _MODELS = ("model", "model_name", "model_id", "deployment_name", "engine")
 
 
 def _google(setup: Setup, wanted: Patience) -> Setup:
-    """Google's client takes its retries, timeout and headers with each request."""
+    """Apply `wanted` to Google's client, which takes retries, timeout and headers per request."""
     config = setup.own().get(GENERATION_CONFIG.name)
     own = as_dict((setup.kwargs if config is None else config).get("http_options"))
     if not wanted.retries:
@@ -46,7 +46,7 @@ def _google(setup: Setup, wanted: Patience) -> Setup:
 
 
 def _litellm(setup: Setup, wanted: Patience) -> Setup:
-    """LiteLLM's cache and retries may be set for the whole process, or on its router."""
+    """Override LiteLLM's cache and retries per call, as the process or a router may set them."""
     setup = setup.with_kwargs(cache=dict(LITELLM_NO_CACHE))
     if not wanted.retries:
         setup = setup.with_kwargs(max_retries=0, num_retries=0)
@@ -57,7 +57,7 @@ def _litellm(setup: Setup, wanted: Patience) -> Setup:
 
 @dataclass(frozen=True)
 class Client:
-    """The defaults suit a client of which nothing is known.
+    """What is particular to one provider's client. The defaults suit an unknown one.
 
     Attributes:
         continues: Whether its model goes on from a closing assistant turn.
@@ -81,7 +81,7 @@ class Client:
 
 
 def _if_told_to(setup: Setup) -> bool:
-    """OpenAI's models answer anew, while vLLM has an argument for continuing."""
+    """Whether vLLM's argument to continue a prefill is set. OpenAI's models answer anew."""
     return bool(setup.get("continue_final_message"))
 
 
@@ -119,7 +119,7 @@ _CLIENTS = {
 
 
 def client_of(model: object) -> Client:
-    """The row for a model of either framework."""
+    """The row of `_CLIENTS` for a model of either framework, or the defaults."""
     return _row(tuple(cls.__module__ for cls in type(model).__mro__))
 
 
@@ -130,12 +130,12 @@ def _row(modules: tuple[str, ...]) -> Client:
 
 
 def provider_key(model: object) -> tuple[object, ...]:
-    """Equal for models that take each other's messages and arguments."""
+    """A key that is equal for models that accept each other's messages and arguments."""
     return type(model), *(getattr(model, name, None) for name in _ADDRESSES)
 
 
 def account_of(model: object) -> Hashable:
-    """Equal for models of either framework that share a quota. `None` if nothing shows whose."""
+    """A key that is equal for models of either framework that share a quota. `None` if unknown."""
     fields = getattr(model, "__dict__", {})
 
     def texts(names: tuple[str, ...]) -> frozenset[str]:
@@ -144,11 +144,11 @@ def account_of(model: object) -> Hashable:
         return frozenset(each for each in revealed if each and isinstance(each, str))
 
     owner = texts(_ADDRESSES + _ACCOUNTS)
-    return hash((owner, texts(_MODELS))) if owner else None  # a hash, so as to keep no key
+    return hash((owner, texts(_MODELS))) if owner else None  # hashed, to store no API key
 
 
 def prepared(setup: Setup, slots: tuple[str, ...]) -> Setup:
-    """For a call of the guard's: past any gateway's cache, behind the application, and in time.
+    """The setup for a guard's call: uncached, queued behind the application, and time-limited.
 
     `slots` are the attributes in which the model may keep the client that will be used.
     """

@@ -9,7 +9,7 @@ from typing import Any
 from semvol_guard.core.messages import Reply
 from semvol_guard.providers.lookup import values_at
 
-# The first that a report has counts: beside a `finish_reason`, vLLM's `stop_reason` is a stop word.
+# Only the first one found counts: beside a `finish_reason`, vLLM's `stop_reason` is a stop word.
 _REASONS = (
     "incomplete_details.reason",  # OpenAI's Responses API
     "finish_reason",  # OpenAI, Gemini, LiteLLM
@@ -19,7 +19,7 @@ _REASONS = (
 )
 # OpenRouter and LiteLLM pass these on, and may call a failure "stop" themselves.
 _NATIVE_REASONS = ("native_finish_reason", "provider_specific_fields.native_finish_reason")
-# Any words here mean a block.
+# Any text at one of these paths means that the reply was blocked.
 _REFUSALS = (
     *("message.refusal", "delta.refusal", "additional_kwargs.refusal"),  # OpenAI
     *("content.refusal", "content.value.refusal", "output.content.refusal"),  # its Responses API
@@ -97,13 +97,16 @@ def _endings(report: Any) -> set[str]:
 
 
 def _is_the_answer(report: Any, reply: Reply) -> bool:
-    """LlamaIndex gives a structured answer as the report, and its fields may have any name."""
+    """Whether `report` is really the structured answer, whose fields could pass for a report's.
+
+    LlamaIndex puts such an answer where the provider's report would be.
+    """
     fields = getattr(type(report), "model_fields", None)
     data = reply.as_json() if fields else None
     return isinstance(data, dict) and data.keys() == set(fields or ())
 
 
 def _words(report: Any, path: str) -> list[str]:
-    """In lower case. Google's enumerations are strings too, and have a value for "none"."""
+    """The strings at `path` in lower case, without those that mean "none", as in Google's enums."""
     words = (each.lower() for each in values_at(report, path) if isinstance(each, str))
     return [word for word in words if word not in ("", "null") and not word.endswith("unspecified")]

@@ -67,7 +67,7 @@ class Health:
     review that works would hide samples that never do.
 
     Attributes:
-        quota: Stands in where the model's account is not known, as with a function.
+        quota: Used where the model's account is not known, as with a function.
         in_use: Keeps alive the limits that the model shares with other guards.
         usual_reply: About how many tokens its answers have, once it has given one.
     """
@@ -92,7 +92,7 @@ class Health:
         self._backoff(purpose).record(succeeded)
 
     def answered(self, tokens: int) -> None:
-        """Count the length of an answer to the application."""
+        """Update the running average of the length of the model's answers."""
         self.usual_reply = (3 * (self.usual_reply or tokens) + tokens) // 4
 
     def _backoff(self, purpose: str) -> _Backoff:

@@ -68,7 +68,7 @@ def load_table() -> ModuleType | None:
 
 
 def table_is_loaded() -> bool:
-    """Whether `cost_of` answers at once."""
+    """Whether loading the table has ended, even in failure, so that `cost_of` will not wait."""
     return _tried.is_set()
 
 

@@ -27,7 +27,7 @@ _SETTINGS = {
     "tool_caching": "tools",
 }
 _SECTIONS = ("tools", "system", "messages")
-# These put a marker at the end of every prompt of 1,024 tokens, unless their options say not to.
+# These models mark the end of any prompt from 1,024 tokens up, unless their options say not to.
 _MARKS_BY_ITSELF = re.compile(r"gpt-(5[.-]([6-9]|\d\d)|[6-9])\b")
 _OPENAIS_OPTIONS, _OPENAIS_SHORTEST = "prompt_cache_options", 4000
 _OPENAIS_ADDRESS = "https://api.openai.com/"
@@ -74,7 +74,7 @@ def cached_prefixes(
 
 
 def without_cache_writes(setup: Setup) -> Setup:
-    """For a prompt that is sent once, so that nobody would read what it paid to write."""
+    """The setup with cache writes off, for a prompt sent once, whose entry nobody would read."""
     no_marker, marking = {"mode": "explicit"}, keys(*_SETTINGS)
 
     def change(name: str, value: Any, _: Any) -> Any:
@@ -108,7 +108,7 @@ class WarmPrefixes:
         return bool(prefixes) and prefixes[-1].characters - max(warm, default=0) >= _WORTH_WAITING
 
     def note(self, prefixes: Sequence[Prefix]) -> None:
-        """A response to this prompt has begun."""
+        """Record these prefixes as cached, now that a response to their prompt has begun."""
         with self._lock:
             for digest, _, lifetime in prefixes:
                 if lifetime:
@@ -119,7 +119,7 @@ class WarmPrefixes:
 
 
 def _asks_for_a_write(setting: Any) -> bool:
-    """Gemini's `cache_control` has a `mode`, which can only turn its cache off."""
+    """Whether a setting turns caching on. Gemini's, which has a `mode`, can only turn it off."""
     return setting is not None and setting is not False and "mode" not in as_dict(setting)
 
 
@@ -137,7 +137,7 @@ def _end_of(section: str, parts: Sequence[PromptBlock]) -> int:
 
 
 def _content(part: Any) -> str:
-    """The same with or without a marker, since a chat moves its marker on at each turn."""
+    """A part's text without its cache marker, since a chat moves that marker on at each turn."""
     if not isinstance(part, Mapping):
         return str(part)
     if isinstance(text := part.get("text"), str):

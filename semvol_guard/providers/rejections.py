@@ -41,7 +41,7 @@ _LONGEST_CHAIN = 5
 
 
 def suspected(quirks: Quirks, error: Exception, n: int, temperature: float | None) -> Quirks | None:
-    """The quirks with one more, if the error may be about a setting of the call."""
+    """`quirks` plus the one that `error` suggests, or `None` if it is not about a setting."""
     single = replace(quirks, rejects_n=True) if n > 1 else None
     status, words = _status(error), str(error)
     if is_block(error):
@@ -84,7 +84,7 @@ def is_transient(error: Exception | None) -> bool:
 
 
 def rejects_prefill(error: Exception | None) -> bool:
-    """Whether the model will not go on from a closing assistant turn."""
+    """Whether the error says that the model will not continue a final assistant turn."""
     return bool(_ABOUT_PREFILL.search(str(error)))
 
 
@@ -112,7 +112,7 @@ def _status(error: BaseException | None) -> int | None:
 
 
 def _found(error: BaseException | None, *paths: str) -> list[Any]:
-    """In the error and its causes, since frameworks wrap their clients' errors."""
+    """The values at `paths` in the error and its causes, as frameworks wrap clients' errors."""
     found: list[Any] = []
     for _ in range(_LONGEST_CHAIN):
         found += (value for path in paths for value in values_at(error, path))

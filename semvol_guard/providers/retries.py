@@ -21,9 +21,10 @@ from semvol_guard.providers.quotas.limiters import Place
 
 @dataclass(frozen=True)
 class Patience:
-    """`retries` leaves the client's own retries on. `seconds` shortens its timeout.
+    """How one of the guard's calls may retry and wait.
 
-    `quota` hears the response's headers, and `place` is the call's at the model's rate limiter.
+    `retries` leaves the client's own retries on, and `seconds` shortens its timeout. `quota` is
+    given the response's headers, and `place` is the call's place at the model's rate limiter.
     """
 
     retries: bool = True
@@ -32,7 +33,7 @@ class Patience:
     place: Place | None = None
 
     def applied_to(self, client: Any) -> Any:
-        """A copy that shares the client's connections, or the client if its kind is not known."""
+        """A copy with these limits and the same connections, or `client` if of an unknown kind."""
         if _is_sdk_client(client):
             return self._sdk_client(client)
         inner, module = sdks.INNER_CLIENT.of(client), type(client).__module__
@@ -56,7 +57,7 @@ class Patience:
         options: dict[str, Any] = {} if self.retries else {"max_retries": 0}
         if seconds := self.shorter_than(client.timeout):
             options["timeout"] = seconds
-        # Here, so that the client is copied only once.
+        # Headers are handled here too, so that the client is copied only once.
         http = sdks.INNER_CLIENT.of(client)
         if self.quota and hasattr(http, "event_hooks"):
             options["http_client"] = overheard(http, self.quota.listener())
@@ -75,7 +76,7 @@ class Patience:
         return client
 
     def _aws_client(self, client: Any) -> Any:
-        """Building another would take a tenth of a second, and lose the user's event hooks."""
+        """A patched copy. A new client would take 0.1 s to build, and lose the user's hooks."""
         endpoint = copy.copy(sdks.AWS_ENDPOINT.of(client))
         if sdks.AWS_NEEDS_RETRY.of(endpoint):
             setattr(endpoint, sdks.AWS_NEEDS_RETRY.name, lambda *_, **__: False)
@@ -99,7 +100,7 @@ patience: ContextVar[Patience] = ContextVar("semvol_patience", default=Patience(
 
 
 def _past_caches(request: Any) -> Any:
-    """An AWS request that is about to leave. A header under its signature must stay as it is."""
+    """The AWS request with headers that turn gateways' caches off. Signed ones stay unchanged."""
     signed = str(request.headers.get("Authorization"))
     for name, value in bypassing(request.headers).items():
         if name.lower() not in signed:
@@ -108,5 +109,5 @@ def _past_caches(request: Any) -> Any:
 
 
 def _is_sdk_client(client: Any) -> bool:
-    """OpenAI's and Anthropic's clients, and others of their make."""
+    """Whether `client` is OpenAI's or Anthropic's, or built like theirs."""
     return isinstance(getattr(client, "max_retries", None), int) and hasattr(client, "with_options")

@@ -30,12 +30,12 @@ _LENGTHS = keys(
     *("num_predict", "max_gen_len", "max_token_count", "max_tokens_to_sample"),
 )
 _THINKING_BUDGETS = keys("budget_tokens", "thinking_budget")
-# Given one of these arguments, a client ignores its fields. With each, its name for the length.
+# Given one of these arguments, a client ignores its fields. Each maps to its length setting.
 _REPLACING = {key("options"): "num_predict", key("inference_config"): "maxTokens"}
 
 
 def loosened(setup: Setup, temperature: float | None) -> Setup:
-    """With no seed or narrowing, and this temperature wherever there is a place for one."""
+    """The setup with no seed, with `top_k` and its like widened, and at `temperature` if it can."""
     fixed = _has_fixed_sampling(setup)
     # Claude refuses `top_p` beside a temperature, and its defaults are wide.
     widened = {} if "claude" in setup.names() else _WIDENED
@@ -66,7 +66,7 @@ def loosened(setup: Setup, temperature: float | None) -> Setup:
 
 
 def sampling_temperature(setup: Setup, wanted: float | None) -> float | None:
-    """`wanted`, or the model's own if it takes no other. Raises if that one is 0."""
+    """`wanted`, or the model's own if that is `None`. Raises if the model is stuck at 0."""
     if _has_fixed_sampling(setup):
         return None
     own = setup.get("temperature")
@@ -76,7 +76,7 @@ def sampling_temperature(setup: Setup, wanted: float | None) -> float | None:
 
 
 def pipeline_settings(temperature: float) -> dict[str, Any]:
-    """Spelt out, since a Hugging Face pipeline keeps the settings that it was built with."""
+    """All sampling settings for a Hugging Face pipeline, which otherwise keeps its own."""
     if temperature == 0:
         return {"do_sample": False}
     wide = {"top_k": 0, "top_p": 1.0, "num_beams": 1}
@@ -84,7 +84,7 @@ def pipeline_settings(temperature: float) -> dict[str, Any]:
 
 
 def capped(setup: Setup, most: int | None) -> Setup:
-    """With replies of at most so many tokens, unless that is within the thinking budget."""
+    """The setup with replies of at most `most` tokens, unless thinking could use them all up."""
     budgets = _counts(setup, _THINKING_BUDGETS)
     if most is None or any(most <= budget for budget in budgets) or _thinks_by_effort(setup):
         return setup
@@ -102,7 +102,7 @@ def capped(setup: Setup, most: int | None) -> Setup:
 
 
 def with_room(setup: Setup, least: int) -> Setup:
-    """With any lower limit on a reply's tokens raised to `least`."""
+    """The setup with any lower limit on a reply's tokens raised to `least`."""
 
     def change(name: str, value: Any, _: Any) -> Any:
         return least if name in _LENGTHS and isinstance(value, int) and 0 < value < least else value
@@ -117,7 +117,7 @@ def thinks(setup: Setup) -> bool:
 
 
 def _has_fixed_sampling(setup: Setup) -> bool:
-    """Such a model's replies vary as they are, and its client warns of any attempt to set how."""
+    """Whether the model takes no sampling settings. It varies anyway, and its client would warn."""
     googles = any("google" in cls.__module__ for cls in type(setup.model).__mro__)
     return setup.lacks("temperature") or bool(googles and _FIXED_GEMINI.search(setup.names()))
 
@@ -141,7 +141,7 @@ def _unpinned(name: str, default: Any) -> Any:
 
 
 def _overriding(deployments: list[Setup]) -> dict[str, Any]:
-    """A router fills in what a call leaves out, so its narrowing must be answered with a value."""
+    """Wide values to override the deployments' narrow ones, as a router fills in any left out."""
     wide = _WIDE | {"seed": random.SystemRandom().randrange(2**31)}
     given = ((name, each.get(name)) for each in deployments for name in wide)
     return {n: wide[n] for n, own in given if own is not None and not _is_free(key(n), own)}
@@ -152,7 +152,7 @@ def _pins(settings: Mapping[str, Any]) -> bool:
 
 
 def _thinks_by_effort(setup: Setup) -> bool:
-    """For Claude, LiteLLM turns an effort into a thinking budget that no setting shows."""
+    """Whether Claude has a reasoning effort, which LiteLLM turns into a hidden thinking budget."""
     return setup.get("reasoning_effort") not in (None, "none") and "claude" in setup.names()
 
 

@@ -17,7 +17,7 @@ from typing import Any
 from semvol_guard.private.llamaindex import GENERATION_CONFIG, PREVIOUS_RESPONSE
 
 DROP: Any = object()
-"""From a `Change`: leave the setting out, or put a field back to its default."""
+"""Returned by a `Change` to leave the setting out, or to put a field back to its default."""
 
 Change = Callable[[str, Any, Any], Any]
 """Takes a setting's `key`, its value and its pydantic field, if any. Gives the new value."""
@@ -25,7 +25,7 @@ Change = Callable[[str, Any, Any], Any]
 
 @functools.lru_cache(maxsize=4096)
 def key(name: object) -> str:
-    """The same for `top_k`, `topK` and `Top-K`."""
+    """A setting's name normalised, so that `top_k`, `topK` and `Top-K` are equal."""
     return str(name).lower().replace("_", "").replace("-", "")
 
 
@@ -60,7 +60,7 @@ class Setup:
         return [value for name in wanted & self._found.keys() for _, value in self._found[name]]
 
     def get(self, name: str) -> Any:
-        """One setting. In most clients the deepest wins, and an argument beats a field."""
+        """One setting, or `None`. As in most clients, the deepest wins, then an argument."""
         return max(self._found.get(key(name), [(0, None)]), key=lambda each: each[0])[1]
 
     def names(self) -> str:
@@ -69,11 +69,11 @@ class Setup:
         return " ".join(name for name in names if isinstance(name, str)).lower()
 
     def lacks(self, ability: str) -> bool:
-        """Whether LangChain's profile of the model says that it does not have this."""
+        """Whether LangChain's profile of the model says that it lacks `ability`."""
         return as_dict(getattr(self.model, "profile", None)).get(ability) is False
 
     def edited(self, change: Change) -> Setup:
-        """With `change` applied to every setting."""
+        """A copy with `change` applied to every setting."""
         fields, update = type(self.model).model_fields, {}
         for name, value in self.own().items():
             info = fields.get(name)
@@ -87,9 +87,9 @@ class Setup:
         return Setup(self.model, {**changed, **kwargs} if changed else kwargs).updated(**update)
 
     def updated(self, **update: Any) -> Setup:
-        """With these attributes: fields, private attributes or cached properties.
+        """A copy whose model has these fields, private attributes or cached properties.
 
-        With none it keeps the model itself, so that a fake can count its calls.
+        With no update the model is not copied, so that a fake one can count its calls.
         """
         if not update:
             return self
@@ -101,17 +101,17 @@ class Setup:
         return Setup(copy, self.kwargs)
 
     def with_fields(self, **values: Any) -> Setup:
-        """With those of the values that the model has a field for."""
+        """A copy with those of `values` set that the model has a field for."""
         names = values.keys() & type(self.model).model_fields
         own = vars(self.model)
         return self.updated(**{n: values[n] for n in names if own.get(n) != values[n]})
 
     def with_kwargs(self, **kwargs: Any) -> Setup:
-        """With these arguments too."""
+        """A copy with these arguments added."""
         return Setup(self.model, {**self.kwargs, **kwargs})
 
     def routed(self) -> list[Setup]:
-        """With the arguments that a LiteLLM router adds, for each deployment that it may pick."""
+        """A setup for each deployment that a LiteLLM router may pick, with its arguments."""
         own = vars(self.model)
         names = own.get("model"), own.get("model_name")
         router: Any = own.get("router")
@@ -134,7 +134,7 @@ class Setup:
         ]
 
     def _shared_by_deployments(self) -> dict[str, Any]:
-        """A call's container goes to whichever is picked, so only one that all have is replaced."""
+        """The containers that all deployments share. Only these can a call safely replace."""
         first, *others = self.left_to_deployments() or [{}]
         return {n: v for n, v in first.items() if all(each.get(n) == v for each in others)}
 
@@ -153,7 +153,7 @@ class Setup:
 
 
 def as_dict(settings: Any) -> dict[str, Any]:
-    """A container in any form, or none if it is something else."""
+    """A mapping or a pydantic model as a dict. Anything else gives an empty one."""
     if isinstance(settings, Mapping):
         return dict(settings)
     if hasattr(type(settings), "model_fields"):  # as Ollama's `Options` is
@@ -195,7 +195,7 @@ def _edited(name: str, value: Any, change: Change, info: Any = None, depth: int 
 
 
 def _edited_all(settings: Mapping[str, Any], change: Change, depth: int = 0) -> Mapping[str, Any]:
-    """The very same mapping, if nothing in it changes."""
+    """`settings` with `change` applied, or the very same mapping if nothing changes."""
     new = {name: _edited(name, value, change, None, depth) for name, value in settings.items()}
     if all(new[name] is value for name, value in settings.items()):
         return settings

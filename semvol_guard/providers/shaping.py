@@ -41,20 +41,20 @@ REQUEST = (SCHEMAS | TOOLS | _KEPT | CHAINING | INSTRUCTIONS) | keys(
     *("continue_final_message", "add_generation_prompt"),
 )
 STOPS = keys("stop", "stop_sequences")
-# Any other setting stays, since one that is not known here may say where a prompt is allowed to go.
+# Dropped for the guard's prompts. Others stay, as an unknown one may limit where a prompt can go.
 _NOT_PLAIN = (REQUEST | STOPS | LEAVE_A_TRACE) | keys(
     *("built_in_tool", "built_in_tools", "web_search_options", "max_tool_calls"),
     *("raw_blocks", "context_management"),
     *("logit_bias", "prediction", "modalities", "response_modalities"),
     *("audio", "audio_config", "speech_config"),
 )
-# As a model's field, these may mean something else.
+# Dropped only as arguments, since as a model's field these may mean something else.
 _NOT_PLAIN_ARGUMENTS = keys(
     *("search_parameters", "search_options", "enable_search"),
     *("data_sources", "documents", "connectors", "echo", "suffix"),
     *("thread", "resumption", "diagnostics"),
 )
-# What a review or a rewrite may need, however short the application's own replies are.
+# The tokens that a review or a rewrite may need, however short the application's replies are.
 _LEAST_ROOM = 600
 
 
@@ -64,7 +64,7 @@ def is_guards_own(prompt: Prompt) -> bool:
 
 
 def plain(setup: Setup) -> Setup:
-    """Free to reply in prose and with room for it, with nothing looked up, cached or stored."""
+    """The setup for the guard's prompts: prose, room for it, and no search, cache or storage."""
     arguments = _NOT_PLAIN_ARGUMENTS | _notes(setup)
 
     def change(name: str, value: Any, field: Any) -> Any:
@@ -76,9 +76,9 @@ def plain(setup: Setup) -> Setup:
 
 
 def shaped_like(setup: Setup, other: Setup, names: frozenset[str] = REQUEST) -> Setup:
-    """With these settings from `other`, a model of the same class, in the same places.
+    """`setup` with the settings `names` copied from `other`, whose model is of the same class.
 
-    Those that it is known to reject are left out.
+    Each goes in the same place, and those that the model is known to reject are left out.
     """
     own, given = setup.own(), _picked(other.own(), names, fields=True)
     shaped = setup.updated(**{name: _merged(own.get(name), given[name]) for name in given})
@@ -105,14 +105,14 @@ def instructions(setup: Setup) -> tuple[Turn, ...]:
 
 
 def stop_words(setup: Setup) -> tuple[str, ...]:
-    """What a reply is to end at, wherever that is set."""
+    """The stop sequences of the call, wherever they are set."""
     lists = ([each] if isinstance(each, str) else each for each in setup.values(STOPS))
     words = (word for each in lists if isinstance(each, list | tuple) for word in each)
     return tuple(word for word in words if word and isinstance(word, str))
 
 
 def wanted_schema(setup: Setup) -> dict[str, Any] | None:
-    """The JSON schema of the reply, where an object's is set bare, as Gemini's is."""
+    """The reply's JSON schema, if a setting holds a bare schema or class, as Gemini's does."""
     for schema in setup.values(SCHEMAS):
         if inspect.ismethod(describe := getattr(schema, "model_json_schema", None)):
             return dict(describe())
@@ -127,7 +127,7 @@ def _notes(setup: Setup) -> frozenset[str]:
 
 
 def _offline(name: str, value: Any) -> Any:
-    """Without OpenRouter's web search. Its other plugins route or moderate, and so they stay."""
+    """A setting without OpenRouter's web search. Other plugins route or moderate, so they stay."""
     if name in NAMES and isinstance(value, str) and value.endswith(":online"):
         return value.removesuffix(":online")
     if name != "plugins" or not isinstance(value, list):

@@ -1,4 +1,4 @@
-"""The calls that leave a trace with the provider, and so must be made only once."""
+"""Finds the calls that have side effects at the provider, and so must be made only once."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ _SETTINGS = {
 }
 LEAVE_A_TRACE = frozenset[str]().union(*_SETTINGS.values())
 """The settings with which a call must not be repeated."""
-# Anthropic's. A sample that got there first would make the application's own call fail.
+# Anthropic's single-use tokens. A sample that used one first would fail the application's call.
 _CONTINUING = {"thread": "previous_message_id", "resumption": "token"}
 # By how a tool's type begins, or the name of one of its entries.
 _TOOLS = {
@@ -75,7 +75,7 @@ def _why(setup: Setup) -> str | None:
 
 
 def _makes_images(setup: Setup) -> bool:
-    """A model that is named for images makes them, unless it is asked for something else."""
+    """Whether images are asked for or, with no modality set, the model is named for them."""
     if wanted := _listed(setup, _MODALITIES):
         return any(str(each).lower().endswith("image") for each in wanted)
     return bool(_IMAGE_MODEL.search(setup.names()))

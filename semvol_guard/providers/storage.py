@@ -14,7 +14,7 @@ CHAINING = keys(
 
 
 def unstored(setup: Setup) -> Setup:
-    """With the provider told to keep nothing, unless the call needs what was kept before."""
+    """The setup with storage turned off, unless the call needs what the provider stored before."""
     if any(setup.values(CHAINING)) or _replays_stored_reasoning(setup):
         return setup
     stored = setup.get("store")
@@ -26,13 +26,13 @@ def unstored(setup: Setup) -> Setup:
         return False if name == "store" and value is True else value
 
     setup = setup.edited(change)
-    # This API stores unless told not to. Many servers of the chat API refuse the setting.
+    # The Responses API stores unless told not to. Many servers of the chat API refuse `store`.
     by_default = stored is None and setup.get("use_responses_api")
     return setup.with_fields(store=False) if by_default else setup
 
 
 def _replays_stored_reasoning(setup: Setup) -> bool:
-    """Without `store`, Responses clients leave out the reasoning that a tool call depends on."""
+    """Whether the call needs `store`, without which Responses clients drop a tool's reasoning."""
     fields = setup.own()
     chosen = fields.get("use_responses_api", "track_previous_responses" in fields)
     return chosen is not False and any(setup.values(keys("tools")))

@@ -29,7 +29,7 @@ def count_tokens(text: str) -> tuple[int, bool]:
 
 
 def estimate_tokens(text: str) -> int:
-    """From the text's length alone, which is quick."""
+    """A quick estimate of the tokens in `text`, at four bytes each."""
     return -(-len(text.encode(errors="replace")) // 4)
 
 

@@ -17,12 +17,12 @@ _NO_TOOL = {"cache_point", "function_calling_config", "retrieval_config", "tool_
 
 
 def offered_tools(setup: Setup, describe: Callable[[Any], Any]) -> tuple[Tool, ...]:
-    """Those among the settings. `describe` puts a framework's own tool in a provider's layout."""
+    """The tools in the settings. `describe` puts a framework's own tool in a provider's layout."""
     return read_tools(setup.values(_SETTINGS), describe)
 
 
 def read_tools(given: Any, describe: Callable[[Any], Any]) -> tuple[Tool, ...]:
-    """Each tool once. One that is built into the provider may have no name."""
+    """The tools in `given`, each once. One that is built into the provider may have no name."""
     return tuple({tool.name: tool for tool in _tools(given, describe)}.values())
 
 

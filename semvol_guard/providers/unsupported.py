@@ -15,7 +15,7 @@ _CHOICES = keys("tool_choice", "function_call")
 
 
 def without_rejected(setup: Setup) -> Setup:
-    """Without what its client lists as disabled, and with no tool forced if it refuses that."""
+    """The setup without its `disabled_params`, and with no tool forced if the model refuses."""
     disabled = as_dict(setup.own().get("disabled_params"))
     refuses = _refuses_forced_tools(setup)
 
@@ -46,7 +46,7 @@ def _refuses_forced_tools(setup: Setup) -> bool:
 
 
 def _forces(choice: Any) -> bool:
-    """A choice is a word, has one as its `type`, or on Bedrock has one as its only key."""
+    """Whether a tool choice forces a call. It is a word, a `type`, or on Bedrock a sole key."""
     if isinstance(choice, Mapping):
         choice = choice.get("type") or next(iter(choice), None)
     return bool(choice) and key(choice) not in ("auto", "none")

@@ -10,7 +10,7 @@ from semvol_guard.providers.lookup import values_at
 from semvol_guard.providers.settings import Setup
 
 Listener = Callable[[Any], None]
-"""Takes a provider's own response."""
+"""A function that is given a provider's raw response."""
 
 _PLACES = ("usage", "usage_metadata", "token_usage", "metadata.usage")
 # The counts that add up to the input, and those that add up to the output.
@@ -104,7 +104,7 @@ def _with_cached_parts(count: int, usage: Any) -> InputTokens:
 
 
 def tapped(setup: Setup, paths: tuple[str, ...], heard: Listener) -> Setup:
-    """With the methods at these dotted paths also giving their responses to `heard`."""
+    """The setup with the methods at these dotted paths also giving their responses to `heard`."""
     for path in paths:
         slot, *names = path.split(".")
         if values_at(setup.model, path):
@@ -130,7 +130,7 @@ def _tapped(target: Any, names: list[str], heard: Listener) -> Any:
 
 
 class _Overlay:
-    """An object with some attributes replaced. A copy would close its connections when dropped."""
+    """A proxy with some attributes replaced. A copy would close the connections when dropped."""
 
     _original: Any
 

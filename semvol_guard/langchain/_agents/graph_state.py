@@ -14,14 +14,14 @@ from semvol_guard.core.verdict import VERDICT_KEY, Verdict
 def last_verdict(state: Any, messages_key: str = "messages") -> Verdict | None:
     """The verdict on the last message, for a conditional edge or an agent's result.
 
-    Tool results are passed over, to the message that called the tools.
+    Tool results are skipped, so after them it is the verdict on the message that called the tools.
 
     Args:
         state: A graph's state (a dict or an object), a list of messages, or one message.
         messages_key: Where the state keeps its messages.
 
     Returns:
-        `None` if that message did not come from a guard. An earlier verdict never stands in.
+        The verdict, or `None` if that message has none. An earlier message's is never returned.
     """
     for each in reversed(_messages(state, messages_key)):
         [message] = convert_to_messages([each])

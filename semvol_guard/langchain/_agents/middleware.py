@@ -90,13 +90,13 @@ class SemanticVolumeMiddleware(AgentMiddleware[Any, Any, Any]):
 
 
 class _State(AgentState[Any]):
-    # The user's reply by its id, and the calls that it picked. No input can set it.
+    # The id of the user's reply to a menu, and the tool calls that it picked. No input can set it.
     semvol_picked: NotRequired[Annotated[dict[str, Any], PrivateStateAttr]]
 
 
 @final
 class _Interrupting(SemanticVolumeMiddleware):
-    """Pauses in a step of its own, since resuming runs a step again, samples and all."""
+    """Interrupts in a step of its own, as resuming reruns a step and would draw samples again."""
 
     state_schema = _State
 
@@ -122,7 +122,7 @@ class _Interrupting(SemanticVolumeMiddleware):
         said = HumanMessage(reply, id=str(uuid.uuid4()))
         update: dict[str, Any] = {"messages": [said], "jump_to": "model"}
         if calls := picked(message.response_metadata.get(MENU_KEY, {}), reply, options):
-            # They come out of the model's step, so that every other middleware sees them.
+            # The model's step returns these calls, so that every other middleware sees them.
             update["semvol_picked"] = {"after": said.id, "message": calls}
         return update
 
@@ -140,6 +140,6 @@ def _chosen(state: Any) -> ModelResponse[Any] | None:
 
 
 def _listed(question: str) -> list[str]:
-    """The options as the message shows them, for a brief verdict, which holds none."""
+    """The numbered options in the question's text, since a brief verdict holds none."""
     last_list = re.split(r"^(?=1\. )", question, flags=re.MULTILINE)[-1]
     return re.findall(r"^\d+\. (.+)$", last_list, re.MULTILINE)

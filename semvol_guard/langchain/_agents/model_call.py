@@ -30,20 +30,20 @@ from semvol_guard.langchain._models.guarding import guard_runnable
 from semvol_guard.providers.tools import read_tools
 
 
-# Retry and fallback middleware catch every error but LangGraph's signals. They would answer
-# in the guard's place, or pay for all the samples again.
+# These errors are also LangGraph signals, which retry and fallback middleware do not catch.
+# Otherwise those would answer in the guard's place, or pay for all the samples again.
 class ClarificationNeeded(verdict_errors.ClarificationNeeded, GraphBubbleUp):
-    """As raised in an agent."""
+    """`ClarificationNeeded` in an agent. `menu` is the metadata with each option's tool calls."""
 
     menu: Mapping[str, Any] = MappingProxyType({})
 
 
 class UncertainAnswer(verdict_errors.UncertainAnswer, GraphBubbleUp):
-    """As raised in an agent."""
+    """`UncertainAnswer` in an agent."""
 
 
 class GuardError(verdict_errors.GuardError, GraphBubbleUp):
-    """As raised in an agent."""
+    """`GuardError` in an agent."""
 
 
 _SIGNALS = {cls.__bases__[0]: cls for cls in (ClarificationNeeded, UncertainAnswer, GuardError)}
@@ -51,18 +51,18 @@ _SIGNALS = {cls.__bases__[0]: cls for cls in (ClarificationNeeded, UncertainAnsw
 
 @dataclass(frozen=True)
 class AgentGuard:
-    """One middleware's settings."""
+    """One middleware's engine, and whether it asks the user through an interrupt."""
 
     engine: Engine
     interrupts: bool
 
     @property
     def pauses_on(self) -> tuple[type[ClarificationNeeded], ...]:
-        """What an agent that expects a structure interrupts for, instead of raising it."""
+        """The errors that become an interrupt. They arise where the agent expects a structure."""
         return (ClarificationNeeded,) if self.interrupts else ()
 
     def as_response(self, asked: ClarificationNeeded) -> ModelResponse[Any]:
-        """The question as the agent's message. It passes by the parser of structured output."""
+        """The clarifying question as the agent's message, bypassing its structured parser."""
         verdict = attached(asked.verdict, self.engine.options["attach"], pauses=True)
         return ModelResponse(
             [to_message(Reply(str(asked)), {**verdict_metadata(verdict), **asked.menu})]
@@ -80,7 +80,7 @@ class GuardedRequest(ModelRequest[Any]):
 
     @classmethod
     def of(cls, request: ModelRequest[Any], guard: AgentGuard) -> GuardedRequest:
-        """A guarded copy."""
+        """A copy of `request` whose model is guarded."""
         values = {field.name: getattr(request, field.name) for field in fields(ModelRequest)}
         return cls(**{**values, "model": _StandIn(request.model, guard, request)})
 
@@ -92,7 +92,7 @@ class GuardedRequest(ModelRequest[Any]):
 
 
 class _StandIn:
-    """The model, to everything but the agent's own call, which begins by binding.
+    """Passes for the model. Only a call made after binding, as the agent's own is, is guarded.
 
     Middleware tells providers apart by `isinstance`, and may call the model for its own ends.
     """
@@ -152,13 +152,13 @@ class _AgentScope(Scope):
     """What the agent knows about a call and its model does not."""
 
     def __init__(self, guard: AgentGuard, request: ModelRequest[Any], tools: Sequence[Any]) -> None:
-        # The check may outlast the step.
+        # Copied, since the check may outlast the step, after which the state changes.
         state = {k: list(v) if isinstance(v, list) else v for k, v in request.state.items()}
         super().__init__(guard.engine, state)
         self._guard, self._request, self._tools = guard, request, tools
 
     def inform(self, request: Request) -> Request:
-        # A model may keep its tools to itself.
+        # A model may hold its bound tools where the call's arguments do not show them.
         tools = request.prompt.tools or read_tools(list(self._tools), described)
         request = replace(
             request,

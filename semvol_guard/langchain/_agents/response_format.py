@@ -24,7 +24,10 @@ from semvol_guard.langchain._calls.structure import adopt, new_call
 def with_response_format(
     request: Request, asked: ModelRequest[Any], bound_tools: Sequence[Any]
 ) -> Request:
-    """`bound_tools` are the agent's own, and under the tool strategy those that carry answers."""
+    """The request, made to expect the agent's `response_format` if it has one.
+
+    `bound_tools` are the agent's own tools and, under `ToolStrategy`, those that carry answers.
+    """
     given: Any = asked.response_format
     if given is None:
         return request
@@ -56,7 +59,7 @@ def with_response_format(
 
 
 def _adopt(first: Reply, reply: Reply, specs: Mapping[str, Any], by_tool: bool) -> Reply:
-    """Raises unless the agent can parse `reply`: it would ask the model again, without end."""
+    """`reply` in the agent's format. Raises on a misfit, which the agent would retry forever."""
     if reply.tool_calls:
         return adopt(first, reply)
     chosen = [call["name"] for each in (reply, first) for call in _calls(each)]

@@ -1,6 +1,6 @@
 """A bare LangChain model with the arguments of one call, asked below LangChain's callbacks.
 
-The guard reports its calls to callbacks itself (see `_tracing`). That is what keeps tokens of
+The guard reports its calls to callbacks itself (see `tracing`). That is what keeps tokens of
 samples out of streams, and counts each call's usage exactly once.
 """
 
@@ -30,19 +30,19 @@ from semvol_guard.providers.settings import Setup
 
 @dataclass(frozen=True)
 class Leaf:
-    """A completion model takes and gives its text as one message."""
+    """An unwrapped model with one call's arguments. A completion's text counts as one message."""
 
     model: BaseChatModel | BaseLLM
     kwargs: dict[str, Any]
 
     @classmethod
     def of(cls, setup: Setup) -> Leaf:
-        """The leaf with these settings."""
+        """A leaf with the model and arguments of `setup`."""
         return cls(setup.model, dict(setup.kwargs))
 
     @cached_property
     def setup(self) -> Setup:
-        """Its settings, to be read or changed."""
+        """The model and arguments as a `Setup`, through which settings are read and changed."""
         return Setup(self.model, self.kwargs)
 
     @property
@@ -58,16 +58,16 @@ class Leaf:
 
     @property
     def provider(self) -> tuple[object, ...]:
-        """Equal for models that take each other's messages and arguments."""
+        """A key that is equal for models that accept each other's messages and arguments."""
         return provider_key(self.model)
 
     @property
     def takes_images(self) -> bool:
-        """A chat model does, unless its profile says otherwise."""
+        """Whether the model takes images. A chat model does, unless its profile says not."""
         return self.takes({"type": "image"})
 
     def takes(self, block: Mapping[str, Any]) -> bool:
-        """Whether it may be given a standard block. Some clients drop recordings in silence."""
+        """Whether the model takes this media block. Some clients silently drop audio or video."""
         profile = getattr(self.model, "profile", None) or {}
         kind = "pdf" if block["type"] == "file" else block["type"]
         able = profile.get(f"{kind}_inputs", kind in ("image", "pdf"))
@@ -75,18 +75,18 @@ class Leaf:
 
     @property
     def takes_prefill(self) -> bool:
-        """Whether it goes on from a closing assistant message."""
+        """Whether the model continues an assistant message that ends the prompt."""
         return isinstance(self.model, BaseChatModel) and client_of(self.model).continues(self.setup)
 
     @property
     def blocking(self) -> bool:
-        """Whether its async form only borrows a thread of the application's event loop."""
+        """Whether the model's async call only runs its sync one in a thread of the event loop."""
         if self.inherits(private.AGENERATE, LLM):
             return self.inherits(private.ACALL, LLM)
         return self.inherits(private.AGENERATE, BaseChatModel, SimpleChatModel, BaseLLM)
 
     def inherits(self, method: Name, *bases: type) -> bool:
-        """Whether the model's class has the method of one of these, and none of its own."""
+        """Whether the model's class inherits `method` unchanged from one of `bases`."""
         return any(method.of(type(self.model)) is method.of(base) for base in bases)
 
     def generate(self, messages: list[BaseMessage], run_manager: Any = None) -> ChatResult:
@@ -118,7 +118,7 @@ class Leaf:
         return _as_chat(result.generations[0], result.llm_output)
 
     def _complete(self, method: Callable[..., Any], prompts: list[str], run_manager: Any) -> Any:
-        """As LangChain calls a completion model: always `stop`, and a manager if it is named."""
+        """Call a completion model as LangChain does: with `stop`, and a manager if it takes one."""
         named = "run_manager" in inspect.signature(method).parameters
         manager = {"run_manager": run_manager} if named else {}
         return method(prompts, **{"stop": None, **manager, **self.kwargs})

@@ -32,7 +32,7 @@ current_site: ContextVar[Site | None] = ContextVar("semvol_site", default=None)
 
 @dataclass(frozen=True)
 class Site:
-    """The run of a guarded model. `schema` is that of its structured output."""
+    """One run of a guarded model, with its config and the `schema` of any structured output."""
 
     model: object
     config: RunnableConfig
@@ -51,7 +51,7 @@ class Site:
 
     @classmethod
     def of(cls, model: object, run_manager: BaseRunManager | None) -> Site:
-        """The open site, or a stand-in for a caller that came through `generate`."""
+        """The current site of `model`, or a new one if the caller came through `generate`."""
         site = current_site.get()
         if site is not None and site.model is model:
             return site
@@ -90,7 +90,7 @@ def bound(variable: ContextVar[T], value: T) -> Iterator[None]:
 
 
 def noting_unchecked(stream: Method) -> Method:
-    """A stream that is opened inside `unchecked()` stays so, wherever it is read."""
+    """Decorate `stream`: one opened inside `unchecked()` stays unchecked, wherever it is read."""
 
     @functools.wraps(stream)
     def opened(self: Any, input: Any, config: RunnableConfig | None = None, **kwargs: Any) -> Any:
@@ -103,7 +103,7 @@ def noting_unchecked(stream: Method) -> Method:
 
 
 def with_tickets(config: Any, count: int) -> list[RunnableConfig]:
-    """A configuration for each input of a batch, so that a watch lists them in input order."""
+    """A numbered configuration for each input of a batch, so that `watch` keeps their order."""
     return [
         {**each, "configurable": {**each.get("configurable", {}), TICKET_KEY: next_ticket()}}
         for each in get_config_list(config, count)

@@ -16,14 +16,14 @@ MENU_KEY = "semvol_menu"
 
 
 def menu_metadata(choices: Sequence[Sequence[ToolCall]], first: Reply | None) -> dict[str, Any]:
-    """What the question's `response_metadata` must hold, in types that any checkpointer stores."""
+    """The question's `response_metadata` for these choices, in types any checkpointer stores."""
     if not choices:
         return {}
     message = first.native if first and isinstance(first.native, AIMessage) else AIMessage("")
     blocks = message.content if isinstance(message.content, list) else []
     menu = {
         "choices": [[[call.name, call.arguments] for call in calls] for calls in choices],
-        # Anthropic wants signed thoughts before a call. OpenAI's have an id, and fit no other.
+        # Anthropic needs signed thoughts before a call. OpenAI's have an id, and fit no new call.
         "thoughts": [each for each in blocks if is_reasoning(each) and "id" not in each],
         "origin": {k: v for k, v in message.response_metadata.items() if k in ORIGIN},
     }
@@ -31,7 +31,7 @@ def menu_metadata(choices: Sequence[Sequence[ToolCall]], first: Reply | None) ->
 
 
 def picked(menu: Mapping[str, Any], reply: str, options: Sequence[str]) -> AIMessage | None:
-    """The message that makes the calls of the option which the reply names, if it names one."""
+    """A message with the tool calls of the option that the user's `reply` names, or `None`."""
     choices = menu.get("choices", ())
     by_name = {str(number): calls for number, calls in enumerate(choices, 1)}
     if len(options) == len(choices):

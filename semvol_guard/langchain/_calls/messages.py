@@ -52,7 +52,7 @@ def with_feedback(messages: list[BaseMessage], prompt: Prompt) -> list[BaseMessa
     if prompt.feedback is None:
         return messages
     reply, text = prompt.feedback.reply, prompt.feedback.text
-    if prompt.prefill:  # the new reply is to go on from it too
+    if prompt.prefill:  # the new reply must continue the prefill too
         *before, begun = messages
         return [*before, AIMessage(prompt.prefill + reply.text), HumanMessage(text), begun]
     said: Any = reply.native
@@ -96,10 +96,10 @@ def framed(messages: list[BaseMessage], index: int, before: str, after: str) -> 
 
 
 def portable(message: BaseMessage, takes: Callable[[Mapping[str, Any]], bool]) -> BaseMessage:
-    """The message without one provider's cache markers, reasoning blocks and ids.
+    """A copy for another provider, without cache markers, reasoning blocks and ids.
 
-    Documents become text. Raises `CannotAsk` for other media than the standard blocks that it
-    `takes`, which providers do from the user and from tools.
+    Documents become text. Raises `CannotAsk` for media that have no standard block or that `takes`
+    refuses, and for media in a system or assistant message, where providers do not accept them.
     """
     turns, role = to_turns([message]), role_of(message) or "user"
     text = "\n\n".join(turn.whole for turn in turns)
@@ -123,7 +123,7 @@ def portable(message: BaseMessage, takes: Callable[[Mapping[str, Any]], bool]) -
 
 
 def _files(message: BaseMessage) -> list[dict[str, Any]]:
-    """Its files and recordings that are not text, and that no provider keeps."""
+    """The message's non-text files, audio and video, except those stored with a provider."""
     blocks: list[Any] = [
         block for block in message.content_blocks if block["type"] in ("file", "audio", "video")
     ]
@@ -155,7 +155,7 @@ def to_reply(message: BaseMessage, answer_tools: Container[str] = ()) -> Reply:
 def to_replies(
     result: ChatResult, answer_tools: Container[str] = (), echo: str = ""
 ) -> list[Reply]:
-    """Each choice of one call as a reply. An `echo` of the prompt would pass for agreement."""
+    """Each choice of one call as a reply, less any `echo` of the prompt, which fakes agreement."""
     replies = [to_reply(each.message, answer_tools) for each in result.generations]
     replies = [replace(each, text=each.text.removeprefix(echo)) for each in replies]
     # Completion models report how they ended, and their usage, beside the texts.

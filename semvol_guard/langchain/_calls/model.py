@@ -26,9 +26,9 @@ from semvol_guard.providers.side_effects import why_unrepeatable
 
 
 class LangChainModel(Model):
-    """`source` is a leaf, or a model under bindings, retries, fallbacks and configuration.
+    """Asks a `Leaf`, or a model under bindings, retries, fallbacks and configuration.
 
-    Fallbacks are tried in order. Retries are not: the guard does not add to a provider's trouble.
+    Fallbacks are tried in order. Retries are skipped, so as not to burden a failing provider.
     """
 
     def __init__(self, source: Leaf | Runnable[Any, Any]) -> None:
@@ -114,7 +114,7 @@ def leaves_of(runnable: Any, kwargs: dict[str, Any] | None = None) -> list[Leaf]
 
 
 def is_configurable(runnable: object) -> bool:
-    """Whether it becomes a model only once a call's configuration is known."""
+    """Whether `runnable` becomes a model only once a call's configuration is known."""
     by_name = type(runnable).__module__ == private.CONFIGURABLE_MODULE  # from `init_chat_model`
     return by_name or isinstance(runnable, DynamicRunnable)
 
@@ -135,7 +135,7 @@ async def _agenerate(run: ChildRun, prompt: Prompt) -> ChatResult:
 
 
 def _received(result: ChatResult, leaf: Leaf, prompt: Prompt) -> ChatResult:
-    """The result as callbacks and the guard should see it. Raises if it is not all there."""
+    """The result cut at the stop words, for callbacks and the guard. Raises if it is incomplete."""
     # Ollama's clients always stream, and take a stream that ends early for a whole reply.
     ollama = any(cls.__module__.startswith("langchain_ollama.") for cls in type(leaf.model).__mro__)
     if ollama and not all((each.generation_info or {}).get("done") for each in result.generations):

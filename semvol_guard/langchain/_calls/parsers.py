@@ -9,12 +9,12 @@ from langchain_core.output_parsers import BaseLLMOutputParser, StrOutputParser
 from langchain_core.outputs import ChatGeneration
 from langchain_core.runnables.base import RunnableBindingBase
 
-# Whether prose may not be served. Where it is known, the parser that gets the answer says so.
+# Whether the caller expects a structure, not prose: a flag, or the parser if it can be tried.
 Structured: TypeAlias = bool | BaseLLMOutputParser[Any]
 
 
 def structure_before(step: Any, after: Structured) -> Structured:
-    """What is expected of a step's input, given what is expected of its output."""
+    """The structure that a step expects as input, given the one expected `after` it."""
     while isinstance(step, RunnableBindingBase):
         step = step.bound
     if not _parses_structure(step):
@@ -24,7 +24,7 @@ def structure_before(step: Any, after: Structured) -> Structured:
 
 
 def try_parsing(structured: Structured, message: BaseMessage) -> None:
-    """Raise what the parser would."""
+    """Try the parser, if one is known, on `message`. Raises if it cannot be parsed."""
     if not isinstance(structured, bool):
         structured.parse_result([ChatGeneration(message=message)])
 

@@ -24,7 +24,7 @@ from semvol_guard.providers.tools import offered_tools
 
 
 def build_request(leaf: Leaf, messages: list[BaseMessage], schema: Any = None) -> Request:
-    """`schema` is what the caller's structured output was made from, if anything."""
+    """The call as a `Request`. `schema` is that of the caller's structured output, if any."""
     kwargs = leaf.kwargs
     response_format = kwargs.get("response_format")
     if response_format is not None and response_format != {"type": "text"}:
@@ -64,6 +64,6 @@ def described(tool: Any) -> Any:
     """A LangChain tool, a class, a function or a bare schema in OpenAI's layout."""
     bare = isinstance(tool, dict) and "title" in tool
     if bare or isinstance(tool, BaseTool) or callable(tool):
-        with suppress(Exception):  # its model will say what is wrong with it
+        with suppress(Exception):  # the model itself will report a bad tool
             return convert_to_openai_tool(tool)
     return tool

@@ -26,7 +26,7 @@ _ASYNC_CLIENTS = ("async_client", "root_async_client", private.ASYNC_CLIENT.name
 
 
 def for_the_guard(leaf: Leaf, *, asynchronous: bool, stream: bool = False) -> Leaf:
-    """A copy that gives up in time. It asks for whole replies, so that a cut one is an error."""
+    """A copy with the guard's timeout. It streams only if told to, so a cut reply is an error."""
     setup = leaf.setup
     if getattr(leaf.model, "use_responses_api", False) is None:  # `store` depends on the API
         setup = setup.updated(use_responses_api=uses_responses_api(leaf))
@@ -41,7 +41,7 @@ def for_the_guard(leaf: Leaf, *, asynchronous: bool, stream: bool = False) -> Le
 
 
 def for_sampling(leaf: Leaf, sampling: Sampling) -> Leaf:
-    """A copy with no cache, seed or narrowing, at the sampling temperature."""
+    """A copy at the sampling temperature, with no cache, seed or narrow setting such as `top_k`."""
     model, temperature = leaf.model, sampling_temperature(leaf.setup, sampling.temperature)
     setup = loosened(leaf.setup, temperature)
     cache = get_llm_cache() if model.cache is None else model.cache
@@ -68,7 +68,7 @@ def takes_n(leaf: Leaf) -> bool:
 
 
 def uses_responses_api(leaf: Leaf) -> bool | None:
-    """Whether it goes to OpenAI's Responses API, with messages of its own and no `n`, if known."""
+    """Whether the call uses OpenAI's Responses API (other messages, no `n`). `None` if unknown."""
     if private.USES_RESPONSES.is_gone(leaf.model):
         return getattr(leaf.model, "use_responses_api", None)
     decide = private.USES_RESPONSES.of(leaf.model)
@@ -76,7 +76,7 @@ def uses_responses_api(leaf: Leaf) -> bool | None:
 
 
 def echo_of(leaf: Leaf, messages: list[BaseMessage]) -> str:
-    """The prompt as a Hugging Face pipeline repeats it before its reply, unless told not to."""
+    """The prompt text that a Hugging Face pipeline may repeat before its reply; else empty."""
     if not _is_pipeline(leaf.model):
         return ""
     if private.TO_CHAT_PROMPT.is_gone(leaf.model):
@@ -88,13 +88,13 @@ def echo_of(leaf: Leaf, messages: list[BaseMessage]) -> str:
 
 
 def _uses_interactions_api(leaf: Leaf) -> bool:
-    """Whether it may go to Gemini's counterpart of the Responses API."""
+    """Whether the call may use Gemini's counterpart of the Responses API."""
     decide = private.USES_INTERACTIONS.of(leaf.model)
     return bool(decide(leaf.kwargs)) if decide else private.USES_INTERACTIONS.is_gone(leaf.model)
 
 
 def _counts_choices(model: Any) -> bool:
-    """In a class that can only return one text, a field named `n` means something else."""
+    """Whether the model's field `n` counts choices. It cannot in a class that returns one text."""
     return "n" in type(model).model_fields and not isinstance(model, LLM | SimpleChatModel)
 
 

@@ -18,7 +18,7 @@ _USAGE = ("token_usage", "usage")
 
 
 def to_message(reply: Reply, added: Mapping[str, Any], addition: str = "") -> BaseMessage:
-    """The reply's own message, or a new one, with `added` metadata. A cache may hold it."""
+    """The reply as a message with `added` metadata. A copy, as a cache may hold the original."""
     message = reply.native if isinstance(reply.native, BaseMessage) else AIMessage(reply.text)
     metadata = {**message.response_metadata, **added}
     content = message.content
@@ -30,9 +30,9 @@ def to_message(reply: Reply, added: Mapping[str, Any], addition: str = "") -> Ba
 
 
 def usage_moved(first: ChatResult, served: BaseMessage) -> tuple[ChatResult, ChatResult]:
-    """A message of the guard's with what the first call took, and that call's result without it.
+    """Move the first call's usage to `served`, a message that the guard wrote.
 
-    Callbacks are told of both, and so count the tokens once.
+    Returns the served result and the first without usage, so callbacks count the tokens once.
     """
     own = first.generations[0].message
     billing = {k: v for k, v in own.response_metadata.items() if k in (*_USAGE, "model_name")}

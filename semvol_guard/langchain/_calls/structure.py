@@ -45,7 +45,7 @@ def adopt(first: Reply, reply: Reply, schema: Any = None) -> Reply:
         return reply
     own = reply.native if native else AIMessage(reply.text)
     data = reply.as_json()
-    if first.tool_calls and native and not reply.foreign:  # the first shows no answer's shape
+    if first.tool_calls and native and not reply.foreign:  # a tool call has no shape to copy
         if schema is not None:
             _validated(data, schema)
         return reply
@@ -73,11 +73,11 @@ def new_call(name: str, arguments: Any) -> ToolCall:
 
 
 def _for_history(own: AIMessage, model: AIMessage, reply: Reply) -> AIMessage:
-    """Without another endpoint's blocks and ids, which the next turn would send to the first."""
+    """`own` without another endpoint's blocks and ids, which the next turn would send back."""
     same = all(own.response_metadata.get(k) == model.response_metadata.get(k) for k in ORIGIN)
     if same and not reply.foreign and type(own.content) is type(model.content):
         return own
-    # LangChain reads the content by the one key, and may go on from the response by the other.
+    # LangChain reads content by `output_version`, and may continue a stored response by `id`.
     dropped = ("output_version", "id") if reply.foreign else ("output_version",)
     metadata = {k: v for k, v in own.response_metadata.items() if k not in dropped}
     content = _content_like(model, str(own.text) or transcript_in(own))

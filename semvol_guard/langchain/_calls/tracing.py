@@ -24,7 +24,7 @@ from semvol_guard.langchain._calls.bare_model import Leaf
 from semvol_guard.private import langchain as private
 
 TAG = "semvol"
-# In `configurable`: a list that takes the runs of answers, to be reported only if not served.
+# Key in `configurable` for a list of answers' runs. Each is reported only if it is not served.
 HELD_KEY = "__semvol_held"
 
 

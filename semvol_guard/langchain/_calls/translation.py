@@ -27,7 +27,7 @@ from semvol_guard.providers.shaping import (
 
 
 def translate(leaf: Leaf, prompt: Prompt) -> tuple[Leaf, list[BaseMessage]]:
-    """The arguments and messages that put the prompt to this leaf."""
+    """The leaf with the right arguments, and the messages, with which to ask it the prompt."""
     call, chats = prompt.native, isinstance(leaf.model, BaseChatModel)
     if isinstance(call, Call) and _speak_alike(leaf, call.leaf):
         shaped = leaf if leaf is call.leaf else _shaped_like(leaf, call.leaf)
@@ -51,7 +51,7 @@ def translate(leaf: Leaf, prompt: Prompt) -> tuple[Leaf, list[BaseMessage]]:
 def _message_by_message(
     leaf: Leaf, call: Call, prompt: Prompt
 ) -> tuple[Leaf, list[BaseMessage]] | None:
-    """The call with its tools and files. `None` if its tools' results must be put in words."""
+    """The call translated with its tools and files, or `None` if tool results must become text."""
     tools = _portable_tools(leaf.model, prompt)
     index = last_from_user(call.messages)
     messages = framed(call.messages, index, prompt.preface, prompt.schema_request)
@@ -81,7 +81,7 @@ def stopped(result: ChatResult, leaf: Leaf, prompt: Prompt) -> ChatResult:
 
 
 def prefixes_of(name: str, leaf: Leaf, messages: list[BaseMessage]) -> list[Prefix]:
-    """What the call asks its provider to cache."""
+    """The prefixes of the prompt that the call asks its provider to cache."""
     parts: list[PromptBlock] = [("tools", tool) for tool in leaf.kwargs.get("tools") or ()]
     for message in messages:
         content = [message.content] if isinstance(message.content, str) else message.content
@@ -104,7 +104,7 @@ def _shaped_like(leaf: Leaf, own: Leaf) -> Leaf:
 
 
 def _portable_tools(model: Any, prompt: Prompt) -> dict[str, Any]:
-    """The function tools as arguments for another provider. Built-in ones stay behind."""
+    """The prompt's function tools as arguments for `model`. Built-in tools are left out."""
     functions = [
         {
             "type": "function",

@@ -29,7 +29,7 @@ from semvol_guard.langchain._chains.runnables import AnyRunnable, GuardedChain, 
 from semvol_guard.private import langchain as private
 
 ModelGuard = Callable[[Engine, Any, Structured], Any]
-"""Wraps one bare model. It is handed in, since a guarded model builds guarded chains in turn."""
+"""Wraps one bare model. Passed in to avoid an import cycle: guarded models rebuild chains too."""
 _Wrap = Callable[[Any, Structured], Any]
 
 _WRAP_THE_MODEL = (
@@ -94,7 +94,7 @@ def _rebuild_sequence(sequence: Any, wrap: _Wrap, structured: Structured) -> Any
 
 
 def _rebuild_parts(runnable: Any, again: Any) -> Any:
-    """Wrappers and choices: whichever part runs gives the answer, so each one is guarded."""
+    """Guard every part of a wrapper or a branch, since whichever part runs gives the answer."""
     changed = False
 
     def part(old: Any) -> Any:
@@ -133,7 +133,7 @@ def _rebuild_lambda(step: Any, again: Any) -> Any:
 
 
 def _rebuild_history(step: Any, again: Any) -> Any:
-    """`RunnableWithMessageHistory` keeps its chain in two closures that only return it."""
+    """Guard the chain that `RunnableWithMessageHistory` keeps in a sync and an async closure."""
     chains = [
         chain
         for function in (step.func, step.afunc)

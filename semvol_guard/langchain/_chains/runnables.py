@@ -42,7 +42,7 @@ class _Delegate(OrderedBatch, Runnable[Any, Any]):
         raise NotImplementedError
 
     def unguarded(self) -> AnyRunnable:
-        """What it hands calls to."""
+        """The Runnable that calls are handed to."""
         return self.inner
 
     def invoke(self, input: Any, config: RunnableConfig | None = None, **kwargs: Any) -> Any:

@@ -31,7 +31,7 @@ class Escape(BaseException):
 
 
 class Scope(BaseCallbackHandler):
-    """The chain's input, and what its retrievers found: it listens to them as a callback.
+    """Holds one request's chain input and, as a callback, collects what the retrievers find.
 
     Attributes:
         first: The model's own reply, once there is one.
@@ -89,5 +89,5 @@ class Scope(BaseCallbackHandler):
             value = texts.get(key, sole)
         if not isinstance(value, str):
             return None
-        # A word or two fills a slot of the template, and the filled template is the question.
+        # Three words or fewer only fill a slot, and then the filled template is the question.
         return value if retrieved or "?" in value or len(value.split()) > 3 else None

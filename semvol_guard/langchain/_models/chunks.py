@@ -36,7 +36,7 @@ def only_chunk(result: ChatResult) -> ChatGenerationChunk:
 
 
 class Relayed:
-    """A chat or completion model's own chunks on their way to the application."""
+    """Passes a model's chunks to the application, holding back those that await the verdict."""
 
     def __init__(
         self, model: BaseChatModel | BaseLLM, holdback: Holdback[Any], *, untouched: bool = False
@@ -56,10 +56,10 @@ class Relayed:
         if self._untouched or message is None:
             self._seen.append(chunk)
             return self._holdback.admit(chunk, chunk.text)
-        # The guard's own chunk is the last.
+        # Clear the mark of a last chunk, since the guard's own chunk will come last.
         self._seen.append(chunk := _with(chunk, chunk_position=None))
         if self._holdback.holds_calls:
-            # A provider that keeps the response would expect its calls' results, so its id waits.
+            # Hold back the response's id: a provider that stores it would expect tool results.
             metadata = {k: v for k, v in message.response_metadata.items() if k != "id"}
             chunk = _with(chunk, response_metadata=metadata)
         calls = (
@@ -86,7 +86,7 @@ class Relayed:
     def closing(
         self, first: Reply, outcome: Outcome, added: dict[str, Any], remedies: Sequence[Reply]
     ) -> list[Any]:
-        """What was held, or the reply in its place, and then the guard's words and metadata."""
+        """The last chunks: those held or their replacement, then the guard's words and metadata."""
         stands, held, reply = outcome.reply is first, self._holdback.held, outcome.reply
         if self._untouched:
             return []
@@ -97,7 +97,7 @@ class Relayed:
             return [*(held if stands else ()), GenerationChunk(text=text, generation_info=added)]
 
         before = getattr(first.native, "content", "")
-        # The reply's own message, unless only words of it go on from the first.
+        # Keep the reply's own message, unless it only adds words to text that was already shown.
         keeps = isinstance(reply.native, AIMessage) and (
             stands or reply.tool_calls or not self.shown
         )
@@ -133,7 +133,7 @@ def _is_all_text(content: Any) -> bool:
 
 
 def _after(before: Any, content: Any) -> Any:
-    """The content in a form that LangChain puts after that `before` it, and merges with none."""
+    """`content` in a form that LangChain appends to `before`, merging it into no earlier block."""
     if isinstance(content, str):
         if isinstance(before, str) or not content:
             return content
@@ -151,7 +151,7 @@ def _blocks(content: Any) -> list[dict[str, Any]]:
 
 
 def _bare_calls(message: AIMessage) -> list[dict[str, Any]]:
-    """Its blocks of calls, without the id that ties OpenAI's to their reasoning."""
+    """The message's tool-call blocks, without the id that ties OpenAI's to their reasoning."""
     calls = [dict(each) for each in _blocks(message.content) if each.get("type") in _CALL_BLOCKS]
     for call in calls:
         if call["type"] == "function_call":
@@ -162,9 +162,9 @@ def _bare_calls(message: AIMessage) -> list[dict[str, Any]]:
 
 
 def _cited(words: str, correction: Reply | None) -> list[Any]:
-    """The words with the correction as its own blocks, if those cite anything.
+    """`words` with the correction in its original blocks, if those cite anything; else empty.
 
-    All of them, as a citation is valid only beside the search that it refers to.
+    All its blocks are kept, as a citation is valid only beside the search that it refers to.
     """
     if correction is None:
         return []
@@ -177,7 +177,7 @@ def _cited(words: str, correction: Reply | None) -> list[Any]:
 
 
 def _usage_of(chunk: ChatGenerationChunk, empty: Any) -> ChatGenerationChunk | None:
-    """What a chunk says of the call's cost, without what the model said."""
+    """A chunk with only the usage and model name of `chunk`, or `None` if it has neither."""
     message: Any = chunk.message
     name = message.response_metadata.get("model_name")
     if not (name or message.usage_metadata):

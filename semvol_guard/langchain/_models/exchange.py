@@ -47,7 +47,7 @@ from semvol_guard.langchain._models.first_call import (
 
 
 class Exchange:
-    """Use one of `generate`, `agenerate`, `relay` and `arelay`, once.
+    """Runs one guarded call. Use one of `generate`, `agenerate`, `relay` and `arelay`, once.
 
     Attributes:
         gated: A stream must wait for `generate`. Otherwise it may flow through `relay`.
@@ -145,7 +145,7 @@ class Exchange:
         relayed = Relayed(self._leaf.model, self._check.holdback(), untouched=self._shadow)
         try:
             with ExitStack() as stack:
-                # Never across a yield, where the caller's code runs in this context.
+                # Not held across a yield, where the caller's code would run in this context.
                 with self._children():
                     check = stack.enter_context(self._check)
                 check.admitted()

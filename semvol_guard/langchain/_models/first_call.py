@@ -1,4 +1,4 @@
-"""The application's own call of a guarded model, as the guard needs to know and make it."""
+"""Helps to make the application's own call of a guarded model, and to watch its tokens."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from semvol_guard.private import langchain as private
 
 
 class TokenWatch(BaseCallbackHandler):
-    """Takes the token callbacks of a call that is held back. A model may send them unasked."""
+    """Absorbs the token callbacks of a held-back call, which a model may send even unstreamed."""
 
     run_inline = True
     saw_tokens = False
@@ -30,7 +30,7 @@ class TokenWatch(BaseCallbackHandler):
 
 
 class StreamWatch(TokenWatch):
-    """LangChain streams from the provider for any handler that has these two methods."""
+    """A `TokenWatch` that makes LangChain stream, as any handler with these two methods does."""
 
     def tap_output_iter(self, run_id: Any, output: Iterator[Any]) -> Iterator[Any]:
         return output
@@ -40,7 +40,7 @@ class StreamWatch(TokenWatch):
 
 
 def streams_text(model: object, *, asynchronous: bool) -> bool:
-    """Whether it is a completion model with a stream of its own."""
+    """Whether `model` is a completion model that implements streaming itself."""
     if not (isinstance(model, BaseLLM) and private.can_relay(model)):
         return False
     methods = (private.STREAM, private.ASTREAM) if asynchronous else (private.STREAM,)

@@ -16,7 +16,7 @@ from semvol_guard.langchain._models.overrides import OverridingChatModel, Overri
 
 
 def guard_runnable(runnable: AnyRunnable, engine: Engine) -> AnyRunnable:
-    """A model stays a model, under the same bindings. Anything else becomes a guarded chain."""
+    """A guarded copy. A model stays a model with its bindings; all else becomes a guarded chain."""
     return rebuild(runnable, engine, _guard_model, False)
 
 

@@ -1,4 +1,4 @@
-"""Guards a model whose class overrides `invoke` or `stream`, as to redact a prompt.
+"""Guards a model whose class overrides `invoke` or `stream`, for example to redact a prompt.
 
 The guard asks models below those methods, which would skip the user's code. So the override runs
 first, once, and its call of `super()` is the guarded one.
@@ -24,13 +24,13 @@ _SLOT = "_semvol_find"
 
 
 def overridden(model: BaseChatModel | BaseLLM) -> set[str]:
-    """The ways of calling the model that its class has replaced."""
+    """The names of the invoke and stream methods that the model's class overrides."""
     cls, base = type(model), _base(type(model))
     return {name for name in _ENTRANCES if getattr(cls, name) is not getattr(base, name)}
 
 
 class _Overriding:
-    """Mixed in before a guarded model."""
+    """A mixin that runs the user's override first, with its `super()` call going to the guard."""
 
     def invoke(self, input: Any, config: Any = None, **kwargs: Any) -> Any:
         with self._entrance("invoke") as call:
@@ -74,11 +74,11 @@ class _Overriding:
 
 
 class OverridingChatModel(_Overriding, GuardedChatModel):
-    """A guarded chat model with overrides."""
+    """A guarded chat model whose inner model overrides `invoke` or `stream`."""
 
 
 class OverridingLLM(_Overriding, GuardedLLM):
-    """A guarded completion model with overrides."""
+    """A guarded completion model whose inner model overrides `invoke` or `stream`."""
 
 
 def _base(cls: type) -> type:
@@ -87,7 +87,7 @@ def _base(cls: type) -> type:
 
 @functools.lru_cache
 def _twin_class(cls: type) -> type:
-    """`cls`, with the guard between it and LangChain's base class."""
+    """A subclass of `cls` that puts the guard between it and LangChain's base class."""
     base = _base(cls)
 
     def forward(name: str) -> Callable[..., Any]:

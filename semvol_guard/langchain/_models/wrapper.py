@@ -26,7 +26,7 @@ _SHARED_FIELDS = ("callbacks", "tags", "metadata", "verbose")
 
 
 class GuardedModel(OrderedBatch, private.ModelHooks):
-    """Mixed in before a model base class. What it does not define, the inner model answers."""
+    """The mixin that guards a model. Attributes that it lacks are read from the inner model."""
 
     inner: Any
     engine: Engine = Field(repr=False, exclude=True)
@@ -56,7 +56,7 @@ class GuardedModel(OrderedBatch, private.ModelHooks):
         return getattr(self.inner, name)
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Any:
-        """Settings such as `temperature` are the inner model's, so it is copied with them."""
+        """A copy. Updates to settings such as `temperature` go to a copy of the inner model."""
         update = dict(update or {})
         fields = type(self.inner).model_fields.keys() & update.keys()
         if settings := {name: update[name] for name in fields}:
@@ -102,7 +102,7 @@ class GuardedModel(OrderedBatch, private.ModelHooks):
     ) -> AsyncIterator[Any]:
         await take_turn()
         site = Site.open(self, config, kwargs)
-        # The loop closes an abandoned stream. Doing so here too would collide as it shuts down.
+        # The event loop closes an abandoned stream. Closing it here too would clash at shutdown.
         chunks = super().astream(input, site.config, **kwargs)  # type: ignore[misc]
         with self._at(site):
             first = await anext(chunks)

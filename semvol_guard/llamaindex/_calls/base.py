@@ -1,4 +1,4 @@
-"""A call of an LLM, in a form that can be put again, or to another LLM."""
+"""A call of an LLM, in a form that can be repeated, or put to another LLM."""
 
 from __future__ import annotations
 
@@ -56,7 +56,7 @@ class Call(ABC):
 
     @abstractmethod
     def turns(self) -> tuple[Turn, ...]:
-        """What is asked, for a model of any framework."""
+        """The prompt as turns, which a model of any framework can be given."""
 
     @abstractmethod
     def put_to(self, llm: LLM, prompt: Prompt) -> Call:
@@ -73,12 +73,12 @@ class Call(ABC):
 
     @property
     def unrepeatable(self) -> str | None:
-        """Why the call must not be made twice, if so."""
+        """Why the call must not be made twice, or `None` if it may be."""
         return why_unrepeatable(Setup(provider_of(self.llm), self.kwargs))
 
     @property
     def takes_n(self) -> bool:
-        """Whether each of a provider's choices is a whole answer."""
+        """Whether `n` can draw samples, as each of the provider's choices is a whole answer."""
         return self.direct
 
     @cached_property
@@ -95,7 +95,7 @@ class Call(ABC):
         return dict(wanted.get("json_schema", {}).get("schema", {"type": "object"}))
 
     def snapshot(self) -> Call:
-        """The call as it is now, whatever the application later does to what it passed."""
+        """A copy that is safe from the application's later changes to what it passed."""
         return replace(self, input=copy.copy(self.input))
 
     def parts(self) -> list[PromptBlock]:
@@ -112,7 +112,7 @@ class Call(ABC):
         return [to_reply(result, llm), *other_choices(result)]
 
     def adopt(self, first: Reply, reply: Reply) -> Reply:
-        """Raises if another model's reply cannot stand in for the first."""
+        """`reply`, made fit to be served in place of `first`. Raises if it cannot be."""
         if reply.tool_calls or reply.paused:
             raise ValueError("it is a step or a tool call, not an answer")
         data, required = reply.as_json() or (), (self.schema or {}).get("required", ())
@@ -133,11 +133,11 @@ class Call(ABC):
         return joined(chunks) if chunks else None
 
     def may_lead_to_call(self, chunk: Any, said: str) -> bool:
-        """Whether a stream's chunk would belong to a tool call that followed what was `said`."""
+        """Whether `chunk` would belong to a tool call, if one followed the text `said` so far."""
         return False
 
     def mark(self, served: Any) -> None:
-        """Note in a result that a call was sent back, where that takes more than `serve` does."""
+        """Mark a served result as following a call that was sent back, where `serve` cannot."""
         return
 
     def replacing_chunk(self, outcome: Outcome) -> Any:
@@ -145,16 +145,16 @@ class Call(ABC):
         return self.only_chunk(self.serve(outcome))
 
     def closing_chunks(self, last: Any, outcome: Outcome) -> list[Any]:
-        """What carries the guard's words and verdict at the end of a stream that has flowed."""
+        """The chunks that add the guard's words and verdict to a stream that was let through."""
         adds = outcome.verdict or outcome.addition or outcome.sent_back
         return [closing_chunk(last, outcome)] if adds else []
 
     def diverted(self, last: Any, shown: str, outcome: Outcome) -> list[Any]:
-        """The end of a stream that has `shown` text, where the tool calls are another reply's."""
+        """The last chunks of a stream that has `shown` text, when another reply is served."""
         return self.closing_chunks(last, outcome)
 
     def close(self) -> None:  # noqa: B027
-        """The request is over."""
+        """Stop the guard's calls, because the request is over."""
 
     def is_kin(self, llm: LLM) -> bool:
         """Whether `llm` understands the messages and arguments of this call's provider."""

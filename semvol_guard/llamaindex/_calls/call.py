@@ -48,7 +48,7 @@ __all__ = ["Call", "ChatCall", "CompletionCall", "plain_call"]
 
 @dataclass(frozen=True, kw_only=True)
 class ChatCall(Call):
-    """`chat`, with or without tools."""
+    """A call of `chat`, with or without tools."""
 
     messages: Sequence[ChatMessage]
 
@@ -64,7 +64,7 @@ class ChatCall(Call):
     def tools(self) -> tuple[Tool, ...]:
         if not self._is_react:
             return super().tools
-        # A header of the user's own may list them in any way.
+        # A custom ReAct header may list tools in any format, so assume one with no name.
         return react.tools_in(self._turns) or (Tool(""),)
 
     def snapshot(self) -> Call:
@@ -134,7 +134,7 @@ class ChatCall(Call):
             return super().adopt(first, react.read_step(reply) if self._is_react else reply)
         if reply.tool_calls and not reply.foreign:
             return reply
-        # It will re-enter a history that goes to the first model's provider.
+        # The message will join a history that is sent to the first model's provider.
         message = without_thoughts(response.message)
         if reply.foreign:
             message = ChatMessage(message.content or reply.text, role="assistant")
@@ -174,7 +174,7 @@ class ChatCall(Call):
 
 @dataclass(frozen=True, kw_only=True)
 class CompletionCall(Call):
-    """`complete`."""
+    """A call of `complete`."""
 
     text: str
     formatted: bool = False
@@ -210,7 +210,7 @@ class CompletionCall(Call):
 
 
 def plain_call(llm: LLM, prompt: Prompt) -> Call:
-    """Any prompt, in the way that `llm` prefers to be asked."""
+    """Any prompt as a chat or a completion call, whichever suits `llm`."""
     if not is_guards_own(prompt):
         require_plain(prompt, images=llm.metadata.is_chat_model)
     if llm.metadata.is_chat_model:

@@ -18,7 +18,7 @@ from semvol_guard.providers.usage import billed_tokens, tapped
 
 
 class CallCounter(CallListener):
-    """Listens to one synthesis or structured prediction.
+    """Counts the LLM calls and tokens of one synthesis or structured prediction.
 
     Attributes:
         errors: What the model raised. Refine turns some of these into "Empty Response".
@@ -36,7 +36,7 @@ class CallCounter(CallListener):
         return attached
 
     def account(self, reply: Reply) -> list[Reply]:
-        """The reply with what it cost, and the other choices if it is simply the first."""
+        """The reply with its calls and tokens, then the other choices if one call wrote it."""
         if not self._calls:  # nothing was asked, or the model sends no events
             return [reply if reply.text else replace(reply, tokens=(0, 0), calls=0)]
         read, written, estimated = zip(*(_cost(*call) for call in self._calls), strict=True)

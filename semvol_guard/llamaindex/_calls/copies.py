@@ -16,7 +16,7 @@ from semvol_guard.private import llamaindex as private
 
 
 def with_llm(synthesizer: BaseSynthesizer, llm: LLM, settings: Mapping[str, Any]) -> Any:
-    """A copy that asks `llm`, and has these attributes."""
+    """A copy of the synthesizer that asks `llm` and has `settings` as attributes."""
     copied: Any = copy.copy(synthesizer)
     vars(copied).update({**settings, private.LLM.name: llm})
     for name, value in vars(copied).items():
@@ -29,7 +29,7 @@ def with_llm(synthesizer: BaseSynthesizer, llm: LLM, settings: Mapping[str, Any]
 
 
 def paced(llm: LLM, ended: threading.Event) -> LLM:
-    """A copy that makes one call at a time, since a sample holds one of the guard's slots."""
+    """A copy that makes no call after `ended`, and one at a time, as a sample has one slot."""
     copied, lock = llm.model_copy(), asyncio.Lock()
 
     def while_wanted(predict: Callable[..., Any]) -> Callable[..., Any]:

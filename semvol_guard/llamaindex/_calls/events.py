@@ -22,12 +22,12 @@ _MOST_OPEN = 4096
 _DEEPEST_NESTING = 16
 _begun: ContextVar[tuple[str, ...]] = ContextVar("semvol_llm_events", default=())
 
-# Set while a guard makes the application's own call, which then needs no handler's verdict.
+# Set while a guard makes the application's own call, so that the handler does not score it too.
 guarded: ContextVar[bool] = ContextVar("semvol_guarded_call", default=False)
 
 
 class CallListener(BaseCallbackHandler):
-    """One `achat` may go through `chat` to `complete`, each with events. Only the first counts.
+    """Hears each LLM call once, though one `achat` may also send `chat` and `complete` events.
 
     LlamaIndex passes a handler's errors on to the application, so none is let out.
     """
@@ -43,7 +43,7 @@ class CallListener(BaseCallbackHandler):
 
     @abstractmethod
     def _ended(self, kept: Any, response: Any, error: BaseException | None) -> None:
-        """The call has given its response or its error."""
+        """Handle the end of a call. `kept` is what `_started` returned for it."""
 
     def on_event_start(
         self,
@@ -114,7 +114,7 @@ def prompt_texts(payload: Payload) -> list[str]:
 
 
 def with_handlers(llm: LLM, handlers: list[BaseCallbackHandler]) -> LLM:
-    """A copy of `llm` that reports to these."""
+    """A copy of `llm` whose callback handlers are `handlers`."""
     manager = copy.copy(llm.callback_manager)
     manager.handlers = handlers
     return llm.model_copy(update={"callback_manager": manager})

@@ -22,7 +22,7 @@ from semvol_guard.core.model import LACKS_MEDIA, CannotAsk
 from semvol_guard.core.turns import SENT_BACK_KEY, to_turns
 from semvol_guard.core.verdict import VERDICT_KEY
 
-# Gemini's, one for each block of a message.
+# The key of Gemini's signatures, of which there is one for each block of a message.
 _SIGNATURES = "thought_signatures"
 _MARKS = (VERDICT_KEY, SENT_BACK_KEY)
 
@@ -39,14 +39,17 @@ def from_turns(prompt: Prompt, system_role: MessageRole) -> list[ChatMessage]:
 
 
 def copied(message: ChatMessage, *, marks: bool = False) -> ChatMessage:
-    """A copy, since clients and agents edit messages. Clients may send the guard's `marks` on."""
+    """A copy, as clients and agents edit messages. The guard's keys stay only with `marks`.
+
+    Otherwise a client might send those keys to its provider.
+    """
     kwargs = {k: v for k, v in message.additional_kwargs.items() if marks or k not in _MARKS}
     blocks = [block.model_copy() for block in message.blocks]
     return message.model_copy(update={"additional_kwargs": kwargs, "blocks": blocks})
 
 
 def without_thoughts(message: ChatMessage) -> ChatMessage:
-    """For another endpoint, which would reject their signatures."""
+    """A copy without thoughts, for another endpoint, which would reject their signatures."""
     blocks = [block for block in message.blocks if not isinstance(block, ThinkingBlock)]
     kwargs = {k: v for k, v in message.additional_kwargs.items() if k != _SIGNATURES}
     return message.model_copy(update={"additional_kwargs": kwargs, "blocks": blocks})
@@ -68,7 +71,7 @@ def with_text(message: ChatMessage, text: str) -> ChatMessage:
 
 
 def in_answer_to(said: ChatMessage, call_ids: Sequence[str], text: str) -> list[ChatMessage]:
-    """A model's message, and the text as the error of each of its calls, or else as the user's."""
+    """The message `said`, then `text` as the result of each of its calls, or else from the user."""
     errors = [
         ChatMessage(text, role="tool", additional_kwargs={"tool_call_id": each})
         for each in call_ids

@@ -46,7 +46,7 @@ from semvol_guard.providers.side_effects import why_unrepeatable
 
 @dataclass(frozen=True)
 class Run:
-    """A call with the copy of the LLM that takes it, and the tally attached to that, if any."""
+    """A call, the copy of the LLM that takes it, and any `CallCounter` attached to that copy."""
 
     call: Call
     llm: LLM
@@ -55,21 +55,21 @@ class Run:
     stopped: Callable[[str], str] = str
 
     def replies(self, result: Any) -> list[Reply]:
-        """The result's replies."""
+        """The result as replies, cut at the stop words and with any counted usage."""
         replies = self.call.read(cut(result, self.stopped), self.llm)
         replies = self.tally.account(replies[0]) if self.tally else replies
         replies[1:] = [replace(each, text=self.stopped(each.text)) for each in replies[1:]]
         return [replace(each, foreign=self.foreign) for each in replies]
 
     def sound_replies(self, result: Any) -> list[Reply]:
-        """The same, but an error of the model that LlamaIndex swallowed is raised."""
+        """Like `replies`, but raises a model's error that LlamaIndex swallowed."""
         if self.tally and self.tally.errors:
             raise self.tally.errors[0]
         return self.replies(result)
 
 
 class LlamaIndexModel(Model):
-    """Every call goes through the LLM's own callbacks and rate limiter, once."""
+    """Asks a LlamaIndex LLM. Each call goes through its callbacks and rate limiter once."""
 
     def __init__(self, llm: LLM) -> None:
         self._llm, self._stream = within(llm), False
@@ -86,12 +86,12 @@ class LlamaIndexModel(Model):
 
     @cached_property
     def takes_images(self) -> bool:  # type: ignore[override]
-        """Found out late, since Ollama's `metadata` asks its server."""
+        """Whether the LLM takes images. Lazy, since Ollama's `metadata` asks its server."""
         return self._llm.metadata.is_chat_model
 
     @cached_property
     def takes_prefill(self) -> bool:  # type: ignore[override]
-        """Found out late too."""
+        """Whether the LLM continues a final assistant turn. Lazy, as it reads `metadata`."""
         provider = provider_of(self._llm)
         return client_of(provider).continues(Setup(provider)) and provider.metadata.is_chat_model
 
@@ -145,7 +145,7 @@ def build_request(call: Call) -> Request:
     model.takes_n &= call.takes_n
     turns, schema = (*instructions(setup), *call.turns()), call.schema or wanted_schema(setup)
     prefill = prefill_of(turns)
-    if prefill:  # the call's own arguments may ask for it
+    if prefill:  # the call's own arguments may turn continuing on
         model.takes_prefill = client_of(setup.model).continues(setup)
         prefill = prefill if model.takes_prefill else ""
     return Request(
@@ -175,7 +175,7 @@ def _is_elsewhere(provider: LLM, call: Call) -> bool:
 
 
 def _standing_in(setup: Setup, call: Call, prompt: Prompt) -> Setup:
-    """Another model, given what the application set on its own for this request."""
+    """Another model's `setup`, with the request settings and system prompt of the original call."""
     own = Setup(provider_of(call.llm), call.kwargs)
     elsewhere = _is_elsewhere(setup.model, call)
     if elsewhere:
@@ -192,7 +192,7 @@ def _standing_in(setup: Setup, call: Call, prompt: Prompt) -> Setup:
 
 
 def _is_blocking(llm: LLM) -> bool:
-    """CustomLLM's async methods only call the sync ones, as Bedrock's do without aioboto3."""
+    """Whether async calls only wrap sync ones, as in CustomLLM, or in Bedrock without aioboto3."""
     custom = next(cls for cls in type(llm).__mro__ if "achat" in vars(cls)) is CustomLLM
     return custom or private.AWS_SESSION.of(llm, True) is None
 

@@ -15,7 +15,7 @@ from llama_index.core.agent.react.types import ActionReasoningStep
 
 from semvol_guard.core.messages import Reply, Tool, ToolCall, Turn
 
-# The agent keeps nothing of a step but its words, so the mark is a character that does not show.
+# Marks a step after a call was sent back. Invisible, since the agent keeps only a step's text.
 MARK = "\N{INVISIBLE SEPARATOR}"
 OBSERVATION = "Observation: "
 
@@ -27,7 +27,7 @@ _TOOL = re.compile(
 )
 _KEYWORD = re.compile("Thought: ?|Action:|Answer:")
 _NAMED = re.compile(r"Action:\s*([\w.-]+)")
-# As the agent writes a step down. Its memory has all the steps of a past turn in one message.
+# A past step as the agent records it. Its memory has all the steps of a turn in one message.
 _PAST_STEP = re.compile(
     r"Thought: (?:(?!\nAnswer: ).)*?\nAction: (\S+)\nAction Input: (\{[^\n]*\})"
     r"(?:\nObservation: (.*?))?(?:\n(?=Thought: )|\Z)",
@@ -62,7 +62,7 @@ def plain_turns(turn: Turn) -> list[Turn]:
 
 
 def read_step(reply: Reply, tools: Sequence[Tool] = ()) -> Reply:
-    """An action as a tool call, and a final step as its answer, since thoughts are all alike."""
+    """A ReAct step as a tool call or as its bare answer. Thoughts are too alike to compare."""
     try:
         step: Any = ReActOutputParser().parse(reply.text)
     except Exception:
@@ -92,7 +92,7 @@ def marked(step: str) -> str:
 
 
 def is_answering(begun: str) -> bool:
-    """Whether a step that begins so has reached its answer, and so will call no tool."""
+    """Whether a step that starts with `begun` has reached its answer, and so will call no tool."""
     before, reached, _ = begun.partition("Answer:")
     return bool(reached) and "Action:" not in before
 
@@ -115,7 +115,7 @@ def _steps(turn: Turn) -> Iterator[Turn]:
 
 
 def _arguments(written: str) -> Any:
-    """The agent writes them down as Python shows them, with its JSON parser's own classes."""
+    """Parse a past step's arguments: a Python repr, with the classes of the agent's JSON parser."""
     with suppress(ValueError, SyntaxError, TypeError, RecursionError):
         return _value(ast.parse(written, mode="eval").body)
     return ToolCall.of("", written).arguments

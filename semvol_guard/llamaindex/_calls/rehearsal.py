@@ -35,7 +35,7 @@ def rehearse(llm: LLM, synthesize: Callable[[LLM], Any]) -> tuple[Turn, ...]:
     """The prompts that `synthesize` puts to a stand-in for `llm`, as one prompt."""
     plain = llm.metadata.model_copy(update={"is_function_calling_model": False})
     stand_in = _StandIn(described=plain, heard=[], callback_manager=CallbackManager([]))
-    with suppress(Exception):  # its reply suits no parser, but by then it has the prompt
+    with suppress(Exception):  # the stand-in's reply suits no parser, but the prompt is in
         synthesize(stand_in)
     if not (prompts := list(filter(None, stand_in.heard))):
         return ()

@@ -59,18 +59,18 @@ def share_clients(llm: LLM, *, asynchronous: bool) -> None:
 
 
 def for_the_guard(setup: Setup, *, asynchronous: bool) -> Setup:
-    """With a client that gives up when the guard's call is of no more use."""
+    """The setup with a client that gives up once the guard's call is of no more use."""
     share_clients(setup.model, asynchronous=asynchronous)
     return prepared(setup, tuple(_ASYNC_CLIENTS if asynchronous else _SYNC_CLIENTS))
 
 
 def speaks_openai(llm: LLM) -> bool:
-    """Whether it is OpenAI's chat and completions client, the one known to pass `n` on."""
+    """Whether `llm` uses OpenAI's chat and completions client, the one known to pass `n` on."""
     return any(cls.__module__ == "llama_index.llms.openai.base" for cls in type(llm).__mro__)
 
 
 def for_sampling(setup: Setup, sampling: Sampling) -> Setup:
-    """With no seed or narrowing, at the sampling temperature."""
+    """The setup at the sampling temperature, with no seed or narrow setting such as `top_k`."""
     temperature = sampling_temperature(setup, sampling.temperature)
     setup = capped(loosened(setup, temperature), sampling.max_tokens)
     own = setup.own()
@@ -91,7 +91,7 @@ def for_sampling(setup: Setup, sampling: Sampling) -> Setup:
 
 
 def streaming(setup: Setup) -> Setup:
-    """With `chat` and `complete` joining a stream."""
+    """The setup with `chat` and `complete` made to stream, and to return the joined result."""
 
     def whole(name: str, *args: Any, **kwargs: Any) -> Any:
         chunks = getattr(setup.model, f"stream_{name}")(*args, **kwargs)

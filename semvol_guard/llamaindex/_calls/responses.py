@@ -24,12 +24,12 @@ from semvol_guard.providers.grounding import with_findings
 from semvol_guard.providers.lookup import values_at
 from semvol_guard.providers.usage import billed_tokens
 
-# Anthropic's, and the Responses API's: whole, and in the last event of a stream.
+# Where raw content blocks are: Anthropic's, then the Responses API's, whole and when streamed.
 _BLOCKS = ("content", "output", "response.output")
 
 
 def to_reply(response: ChatResponse | CompletionResponse, llm: Any = None) -> Reply:
-    """`llm` gave the response, and knows where its provider puts tool calls."""
+    """The response as a reply. `llm`, which gave it, knows where its provider puts tool calls."""
     if isinstance(response, CompletionResponse):
         reply = Reply(response.text, response, (), _tokens(response))
     else:
@@ -69,7 +69,7 @@ def cut(result: Any, stopped: Callable[[str], str]) -> Any:
 
 
 def call_ids(response: ChatResponse, llm: Any) -> list[str]:
-    """What a result must name, for each of the response's tool calls."""
+    """The id that a tool's result must carry, for each of the response's tool calls."""
     blocks = [block for block in response.message.blocks if isinstance(block, ToolCallBlock)]
     ids = [block.tool_call_id or block.tool_name for block in blocks]
     return ids or [call.tool_id for call in _selections(response, llm)]
@@ -87,7 +87,7 @@ def _selections(response: ChatResponse, llm: Any) -> list[Any]:
 
 
 def _blocks(response: ChatResponse) -> list[Any]:
-    """The provider's own, since LlamaIndex has none for what a provider's tools found."""
+    """The provider's raw blocks, since LlamaIndex has none for what a provider's tools found."""
     raw = response.raw
     lists = (each for path in _BLOCKS for each in values_at(raw, path) if isinstance(each, list))
     blocks = [block for each in lists for block in each if values_at(block, "type")]
@@ -95,7 +95,7 @@ def _blocks(response: ChatResponse) -> list[Any]:
 
 
 def _choices(response: ChatResponse | CompletionResponse) -> list[Any]:
-    """In OpenAI's layout. `raw` may also be the user's own object, with a field of that name."""
+    """The OpenAI-style choices in `raw`, which may instead be a user's object with such a field."""
     choices = getattr(response.raw, "choices", None)
     return [c for c in choices if hasattr(c, "finish_reason")] if isinstance(choices, list) else []
 

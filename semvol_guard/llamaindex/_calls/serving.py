@@ -41,7 +41,7 @@ def served(response: R, outcome: Outcome) -> R:
 
 
 def billed(result: Any, first: Reply, outcome: Outcome) -> Any:
-    """A response that the guard built shows what the application's own call took."""
+    """`result` with the first call's token usage, if the guard built it in that reply's place."""
     built = isinstance(result, ChatResponse | CompletionResponse) and result.raw is None
     if not (built and first.tokens) or outcome.reply is first:
         return result
@@ -67,7 +67,7 @@ def cited(chunk: Any, correction: Reply | None) -> Any:
 
 
 def _moved(note: Any, by: int) -> Any:
-    """OpenAI's annotation, pointing so many characters further on."""
+    """A copy of an OpenAI annotation, with its offsets moved on `by` characters."""
     places = {k: v + by for k, v in fields_of(note).items() if k.endswith("index")}
     return {**note, **places} if isinstance(note, dict) else note.model_copy(update=places)
 
@@ -83,7 +83,7 @@ def only_chunk(response: R) -> R:
 
 
 def closing_chunk(last: R, outcome: Outcome) -> R:
-    """A chunk that adds only the guard's words. It is complete, as agents keep only the last."""
+    """A last chunk: its delta is the guard's words, its message whole, as agents keep only it."""
     kwargs = {k: v for k, v in last.additional_kwargs.items() if k != "thinking_delta"}
     chunk = last.model_copy(update={"delta": outcome.addition, "additional_kwargs": kwargs})
     return served(chunk, outcome)

@@ -20,7 +20,7 @@ from semvol_guard.llamaindex._calls.messages import framed, in_answer_to, portab
 
 @dataclass(frozen=True, kw_only=True)
 class StructuredCall(Call):
-    """The object is compared as its JSON."""
+    """A call of `structured_predict`. The objects that it returns are compared as JSON."""
 
     output_cls: type[BaseModel]
     template: BasePromptTemplate

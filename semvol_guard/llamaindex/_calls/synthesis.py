@@ -83,14 +83,14 @@ class SynthesisCall(Call):
 
     @property
     def passages(self) -> tuple[Source, ...]:
-        """Those that the prompt holds. A template may redact a node, or leave it out."""
+        """The nodes that reached the prompt. A template may redact a node, or leave it out."""
         sent = _squeezed(" ".join(turn.whole for turn in self._turns))
         sources = as_sources(self.nodes)
         return tuple(s for s in sources if _squeezed(s.text) in sent and _squeezed(s.shown) in sent)
 
     @property
     def takes_n(self) -> bool:
-        """Whether it looks like one LLM call. A wrong guess costs a round trip, once."""
+        """Whether the synthesis looks like one LLM call. A wrong guess costs one round trip."""
         helper = private.PROMPT_HELPER.of(self.synthesizer)
         window = helper.context_window - _RESERVED_TOKENS if helper else 0
         fits = sum(len(turn.text) for turn in self._turns) < _CHARACTERS_PER_TOKEN * window
@@ -148,7 +148,7 @@ class SynthesisCall(Call):
         call = replace(self, nodes=[*(self.kept or self.nodes), *added], extra=True)
         if feedback is None:
             return call
-        # In the query, which every one of a refined answer's calls is given.
+        # The feedback goes in the query, which every call of a refined answer is given.
         said = f"Your earlier answer: {feedback.reply.text}"
         return replace(call, query=f"{self.question}\n\n{said}\n\n{feedback.text}")
 
@@ -213,7 +213,7 @@ class SynthesisCall(Call):
 
     @property
     def _may_listen(self) -> bool:
-        """Listening takes a copy of the LLM, so one that may keep state is left as it is."""
+        """Whether calls may be counted. That copies the LLM, so not if it may keep state."""
         stock = type(provider_of(self.llm)).__module__.startswith("llama_index.llms.")
         return stock and not (why_off() or self.unrepeatable)
 

@@ -103,7 +103,7 @@ class GuardedChatEngine(BaseChatEngine):
 
 
 def _noting_history(condense: Callable[..., Any], turn: ChatTurn) -> Callable[..., Any]:
-    """The query engine sees no conversation, and the guard needs it so as not to ask twice."""
+    """`condense`, also saving the history, which keeps the guard from asking twice in a row."""
 
     def noted(chat_history: list[ChatMessage], last_message: str) -> Any:
         turn.history = to_turns(chat_history)
@@ -113,7 +113,7 @@ def _noting_history(condense: Callable[..., Any], turn: ChatTurn) -> Callable[..
 
 
 def _marked(response: Any, turn: ChatTurn) -> Any:
-    """The turn's own dict, as the verdict of a stream that is not held back comes later."""
+    """The response with the turn's own dict as metadata, so a stream's late verdict reaches it."""
     turn.metadata.update(getattr(response, "metadata", None) or {})
     response.metadata = turn.metadata
     return response

@@ -21,7 +21,7 @@ from semvol_guard.private import llamaindex as private
 
 
 class GuardedSynthesizer(private.SynthesizerHooks, BaseSynthesizer):
-    """Holds a copy of the user's synthesizer. A guard on that one's LLM gives way to this one."""
+    """Checks what a copy of the user's synthesizer writes. Any guard on its LLM is bypassed."""
 
     def __init__(self, original: BaseSynthesizer, engine: Engine, turn: ChatTurn | None) -> None:
         self._inner: BaseSynthesizer = with_llm(original, private.LLM.of(original), {})
@@ -90,14 +90,14 @@ class GuardedSynthesizer(private.SynthesizerHooks, BaseSynthesizer):
             nodes=list(nodes),
             arguments={"additional_source_nodes": further_nodes, **variables},
             history=self._turn.history if self._turn else (),
-            streamed=getattr(self, private.STREAMING.name),  # which chat engines set on this one
+            streamed=getattr(self, private.STREAMING.name),  # chat engines set it on this wrapper
         )
 
 
 def guard_synthesizer(
     synthesizer: BaseSynthesizer, engine: Engine, turn: ChatTurn | None
 ) -> GuardedSynthesizer:
-    """Raises if the guard could not repeat its work."""
+    """The synthesizer, guarded. Raises if the guard could not repeat its work."""
     if isinstance(synthesizer, GuardedSynthesizer):
         raise ConfigurationError("This engine is already guarded. Guard the original one.")
     if isinstance(synthesizer, NoText | ContextOnly):

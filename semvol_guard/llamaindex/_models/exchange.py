@@ -45,7 +45,7 @@ class ChatTurn:
 
 
 class Exchange:
-    """Use one of `answer`, `stream`, `relay` and their async forms, once.
+    """Runs one guarded call. Use one of `answer`, `stream`, `relay` and their async forms, once.
 
     Attributes:
         gated: A stream must wait for `answer`. Otherwise it may flow through `relay`.
@@ -163,12 +163,12 @@ class Exchange:
 
     @contextmanager
     def _trace(self) -> Iterator[None]:
-        """To LlamaIndex's tracers, the answer and its samples are one trace."""
+        """A block in which LlamaIndex's tracers see the answer and its samples as one trace."""
         with self._lasting(), _guarding(), self._call.llm.callback_manager.as_trace("semvol"):
             yield
 
     def _lasting(self) -> AbstractContextManager[Any]:
-        """Ends the guard's calls with the request, unless they are to be made after it."""
+        """A block whose end stops the guard's calls, except in shadow mode, which calls later."""
         return nullcontext() if self._shadow else closing(self._call)
 
     def _adopt(self, first: Reply, reply: Reply) -> Reply:
@@ -203,7 +203,7 @@ class Exchange:
         return self._ended(reply, chunks)
 
     def _ended(self, reply: Reply, chunks: list[Any]) -> Reply:
-        """A stream may say how it ended just before its last chunks, which only count tokens."""
+        """`reply` with how its stream ended, which may come before final chunks of usage only."""
         said = reply.text.strip() or reply.tool_calls
         if not said and client_of(provider_of(self._call.llm)).hides_blocks:
             return replace(reply, blocked=True)
@@ -233,7 +233,7 @@ class Exchange:
         return [*holdback.held, *(cited(chunk, correction) for chunk in closing_chunks)]
 
     def _marking(self, last_chunks: list[Any]) -> Iterator[Any]:
-        """An agent shows each chunk, and then keeps the last. A mark in its text comes between."""
+        """Yield the chunks, then mark the last, so that an agent keeps the mark unshown."""
         yield from last_chunks
         if self._sent_back and last_chunks:
             self._call.mark(last_chunks[-1])
@@ -255,9 +255,9 @@ def _guarding() -> Iterator[None]:
 
 @contextmanager
 def _held() -> Iterator[None]:
-    """LlamaIndex's events cannot be held back, so those of a stream that is are marked.
+    """Tag the events of a held-back stream, since the events themselves cannot be held.
 
-    An LLM that cannot stream may still answer in one piece.
+    `NotImplementedError` is swallowed, as an LLM that cannot stream may still answer whole.
     """
     tags = {**active_instrument_tags.get(), "semvol": "held"}
     with instrument_tags(tags), suppress(NotImplementedError):
@@ -265,7 +265,7 @@ def _held() -> Iterator[None]:
 
 
 async def _asynchronous(chunks: Any) -> AsyncIterator[Any]:
-    """An engine's async call may still give a plain stream."""
+    """Any stream as an async one, since an engine's async call may still give a plain one."""
     if isinstance(chunks, AsyncIterable):
         async for chunk in chunks:
             yield chunk

@@ -31,13 +31,13 @@ from semvol_guard.private import llamaindex as private
 
 
 class _Messages(list[ChatMessage]):
-    """What `predict` made of a template, with `facts` that only the template shows."""
+    """The messages that `predict` made of a template, with `facts` that only the template shows."""
 
     facts: dict[str, Any]
 
 
 class _Text(str):
-    """The same for a completion model."""
+    """The prompt that `predict` made for a completion model, with the template's `facts`."""
 
     facts: dict[str, Any]
 
@@ -68,7 +68,7 @@ class GuardedLLM(private.TemplateHooks, LLM):
             return getattr(self.llm, name)
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Any:
-        """Settings such as `temperature` are the inner model's, so it is copied with them."""
+        """A copy. Updates to settings such as `temperature` go to a copy of the inner model."""
         update = dict(update or {})
         if names := update.keys() - type(self).model_fields.keys():
             settings = {name: update.pop(name) for name in names}
@@ -98,7 +98,7 @@ class GuardedLLM(private.TemplateHooks, LLM):
     def stream_chat(self, messages: Sequence[ChatMessage], **kwargs: Any) -> ChatResponseGen:
         call = self._chat(messages, kwargs)
         exchange = self._exchange(call, streaming=True)
-        # A chat engine reads the stream in a thread, where an error would be printed as well.
+        # Answer now: a chat engine reads the stream in a thread, which would print any error too.
         eager = self._turn and exchange.gated
         return once(call.only_chunk(exchange.answer())) if eager else exchange.stream()
 
@@ -187,7 +187,7 @@ class GuardedLLM(private.TemplateHooks, LLM):
 
 
 class GuardedToolLLM(private.ToolHooks, GuardedLLM, FunctionCallingLLM):
-    """The provider words the tools and reads the calls. The call between goes through `chat`."""
+    """A guarded LLM with tools. The inner one formats tools and reads calls; `chat` is checked."""
 
     llm: SerializeAsAny[FunctionCallingLLM]
 
@@ -196,7 +196,7 @@ class GuardedToolLLM(private.ToolHooks, GuardedLLM, FunctionCallingLLM):
 
 
 def guard_llm(llm: LLM, engine: Engine, turn: ChatTurn | None = None) -> LLM:
-    """An LLM with function calling if `llm` has it."""
+    """A guarded LLM, which has function calling if `llm` has it."""
     if isinstance(llm, GuardedLLM):
         raise ConfigurationError("This LLM is already guarded. Guard the original one.")
     if isinstance(llm, StructuredLLM):  # synthesizers look for this class

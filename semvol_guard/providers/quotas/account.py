@@ -22,10 +22,10 @@ class Quota:
     """The limits that a provider's headers show, and a pause after each 429.
 
     Attributes:
-        account: Equal for the models that draw on it. `None` if the provider is not known.
-        promised: What checks that have begun will still need.
+        account: A key for the models that share the quota. `None` if the provider is not known.
+        promised: The load that checks in progress will still need.
         heard: The provider has answered a call of the guard's, so any limits are known.
-        scout: Until then, the one request whose calls may go.
+        scout: Until `heard`, the one request whose calls may go out, to learn the limits.
     """
 
     def __init__(self, account: Hashable = None) -> None:
@@ -38,7 +38,7 @@ class Quota:
 
     @property
     def paused(self) -> bool:
-        """Whether no call may be added."""
+        """Whether the guard's calls are paused after a 429."""
         return clock.now() < self._paused_until
 
     @property
@@ -47,7 +47,7 @@ class Quota:
         return clock.now() < self._paused_until + MINUTE
 
     def refused(self, retry_after: float) -> None:
-        """A call got a 429. The pause doubles while they keep coming."""
+        """Pause the guard's calls after a 429. The pause doubles while they keep coming."""
         with accounting:
             if not self.paused:
                 self._pause = 2 * self._pause if self.troubled else _FIRST_PAUSE
@@ -66,7 +66,7 @@ class Quota:
             )
 
     def take(self, load: Load, *, added: bool) -> Callable[[Load], None]:
-        """Count a call of the guard's or the application's. Gives a way to say what it took."""
+        """Count a call, `added` if the guard's. Returns a function to report its actual load."""
         with accounting:
             began = clock.now()
             self._taken += load
@@ -84,7 +84,7 @@ class Quota:
         return settle
 
     def listener(self) -> Callable[[Headers], None]:
-        """Takes the headers of the response to a call that is leaving now."""
+        """A function to be given the response headers of a call that is leaving now."""
         sent_at, taken = clock.now(), self._taken
 
         def hear(headers: Headers) -> None:
@@ -99,7 +99,7 @@ class Quota:
         return hear
 
     def wait_to_hear(self) -> None:
-        """Until the scout's first call is answered, or for a moment."""
+        """Wait until the scout's first call is answered, for two seconds at most."""
         for seconds in self._waits():
             time.sleep(seconds)
 

@@ -1,7 +1,7 @@
 """An estimate of one of a provider's limits, and the rule for how much of it is spare.
 
 Providers refill a limit continuously, and drop what does not fit. So a guard that spends only
-near the top gets all that the application leaves over, and costs it little room for a burst.
+while it is nearly full gets all the application leaves over, and takes little from its bursts.
 """
 
 from __future__ import annotations
@@ -11,20 +11,20 @@ import math
 from semvol_guard.providers.quotas.headers import LimitHeaders
 from semvol_guard.providers.quotas.load import MINUTE
 
-# These are shares of the limit. What is left for the application, however little it has used:
+# The next four are shares of the limit. This much is always left for the application.
 _LEAST_KEPT = 1 / 3
-# No check begins while earlier ones have this much yet to be refilled.
+# No check begins while more than this of the guard's spending is yet to be refilled.
 _MOST_DEBT = 0.15
-# For each period without a call, so much may be spent to learn whether the estimate is wrong.
+# For each period without a call, this much may be spent to learn whether the estimate is wrong.
 _FOR_A_LOOK = 0.01
 # With less than this used, the time until the reset is too rough to show the rate.
 _SHOWS_RATE = 0.05
-# The check of a tool call may leave so many times less, and owe so many times more.
+# The check of a tool call divides the share kept, and multiplies the debt allowed, by this.
 _URGENCY = 2
 
 
 class Bucket:
-    """Follows one limit between the responses that report it. The caller holds the lock.
+    """Estimates what is left of one limit between responses. The caller holds `accounting`.
 
     Attributes:
         read_at: When the last response reported it.
@@ -65,7 +65,7 @@ class Bucket:
         self._others += amount * ((not reported) - added)
 
     def has_room(self, amount: int, promised: int, at: float, *, begun: bool, urgent: bool) -> bool:
-        """Whether the guard may take so much more, besides what it has `promised` to checks."""
+        """Whether the guard may take `amount`, besides what it has `promised` to checks."""
         self._advance(at)
         limit, urgency = self._limit, _URGENCY if urgent else 1
         if amount <= _FOR_A_LOOK * limit * ((at - self._called_at) // self._period):

@@ -27,7 +27,7 @@ class LimitHeaders(NamedTuple):
 
 
 def readings(headers: Headers) -> Iterator[LimitHeaders]:
-    """One for each limit on requests or tokens. Values that make no sense are left out."""
+    """What the headers say of each limit on requests or tokens, without values that are invalid."""
     named = {str(name).lower(): str(value) for name, value in headers.items()}
     for name in filter(_REMAINING.fullmatch, named):
         remaining = _count(named[name])
@@ -65,7 +65,7 @@ def overheard(http: Any, hear: Callable[[Headers], None]) -> Any:
 
 @functools.lru_cache(maxsize=64)
 def _borrower(kind: type) -> type:
-    """The SDKs' clients close their connections when they are dropped, which a copy must not."""
+    """A subclass for copies of an SDK's client, which must not close connections when dropped."""
     return type(kind.__name__, (kind,), {"__del__": lambda _: None})
 
 

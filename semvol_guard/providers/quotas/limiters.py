@@ -18,13 +18,13 @@ from semvol_guard.core.model import CannotAsk
 from semvol_guard.providers.quotas.load import MINUTE, LastMinute, accounting, now
 
 _POLL_SECONDS, _LONGEST_SLEEP, _RETRY_SECONDS = 0.005, 0.2, 0.05
-# A call that has not looked for so long is in a blocked event loop, and must not hold up others.
+# Seconds without polling after which a call's event loop counts as blocked, and others pass it.
 _ASLEEP = 1.0
-# The application's rate is not told from less than so many seconds, and may be this much higher.
+# The application's rate is measured over at least these seconds, and padded by this factor.
 _SHORTEST_WATCH, _MARGIN = 6.0, 1.1
-# The application is busy if so many of its calls came within so many of the limiter's turns.
+# The application is busy if this many of its calls came within this many of the limiter's turns.
 _BUSY_CALLS, _BUSY_TURNS = 4, 6
-# It then keeps the last turn, if waiting for the next would take longer than this.
+# A busy application is left the last turn, if the next one is more than this far off.
 _NOTICEABLE_SECONDS = 0.3
 
 
@@ -34,7 +34,7 @@ class NoTurn(CannotAsk):
 
 @dataclass(eq=False)
 class Place:
-    """One added call in a line. The lowest `rank` goes first.
+    """The place of one of the guard's calls in a `Line`. The lowest `rank` goes first.
 
     It gives up once it is `abandoned`, or when no added call has passed for `patience` seconds.
     """
@@ -45,7 +45,7 @@ class Place:
 
 
 class Line:
-    """The calls that want one limiter. Added ones try it one at a time, when no other does."""
+    """The queue for one limiter. The guard's calls try it singly, when no other call waits."""
 
     def __init__(self, limiter: Any) -> None:
         self._limiter = limiter
@@ -55,13 +55,13 @@ class Line:
         self._own, self._added = LastMinute(), LastMinute()
         self._own_since = self._last_own = self._gave_up_at = -math.inf
         self._arrivals = deque([-math.inf] * _BUSY_CALLS, _BUSY_CALLS)
-        # Until when each is believed to be waiting.
+        # Each waiting call, with the time until which it is believed to be waiting.
         self._own_waiting: dict[object, float] = {}
         self._places: dict[Place, float] = {}
         self._moved_at = self._seconds_each = 0.0
 
     def own_arrives(self, call: object, *, waits: bool) -> None:
-        """Count a call of the application's. If it `waits`, so do added ones until `own_passes`."""
+        """Count an application's call. If it `waits`, the guard's wait too, until `own_passes`."""
         with accounting:
             if not self._own.total():
                 self._own_since = now()
@@ -74,13 +74,13 @@ class Line:
                 self._own_waiting[call] = now() + 2 * turns / (self._per_second or 1) + 1
 
     def own_passes(self, call: object) -> None:
-        """That call waits no longer."""
+        """Record that this call of the application's no longer waits for the limiter."""
         with accounting:
             if self._own_waiting.pop(call, None):
                 self._last_own = now()
 
     def has_room(self, calls: int, patience: float, *, pressing: bool) -> bool:
-        """Whether so many more calls can pass in time. `pressing` ones go to the front."""
+        """Whether `calls` more can pass within `patience` seconds. `pressing` ones go first."""
         with accounting:
             if self._per_minute:
                 watched = min(max(now() - self._own_since, _SHORTEST_WATCH), MINUTE)
@@ -141,7 +141,7 @@ class Line:
         return 0 < self._per_second < _BUSY_TURNS / max(now() - self._arrivals[0], 1e-9)
 
     def _has_unclaimed_turn(self) -> bool:
-        """Whether LangChain's own limiter has a turn that even calls outside a guard have left."""
+        """Whether LangChain's limiter has a turn to spare, even after calls outside any guard."""
         names = "last", "available_tokens", "max_bucket_size", "check_every_n_seconds"
         last, turns, most, polled_every = (_number(self._limiter, name) for name in names)
         if not (last and most and self._per_second):
@@ -155,7 +155,7 @@ class Line:
 
 
 class Yielding:
-    """A rate limiter of either framework, as one added call sees it."""
+    """Wraps either framework's rate limiter, so that a guard's call yields to the application's."""
 
     def __init__(self, limiter: Any, place: Place) -> None:
         self._limiter, self._line, self._place = limiter, line_of(limiter), place
@@ -199,7 +199,7 @@ def line_of(limiter: Any) -> Line:
 
 
 def _at_once(kwargs: dict[str, Any]) -> dict[str, Any]:
-    """LangChain's limiters can say no, where waiting would compete with the application."""
+    """The arguments with `blocking` off, as a waiting call would compete with the application."""
     return {**kwargs, "blocking": False} if "blocking" in kwargs else kwargs
 
 

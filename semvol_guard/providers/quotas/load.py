@@ -38,7 +38,7 @@ class Load:
 
     @classmethod
     def billed(cls, calls: int, tokens: tuple[int, int]) -> Load:
-        """From the input and output tokens that a provider reported."""
+        """The load of `calls` calls, from the input and output tokens that were billed."""
         return cls(calls, int(tokens[0]), tokens[1], InputTokens.of(tokens[0]).cache_read)
 
     @property
