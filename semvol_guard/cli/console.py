@@ -30,7 +30,7 @@ def tell(message: str) -> None:
 
 
 def emit(line: str) -> None:
-    """Write a result at once. A reader that has had enough, as `head` does, ends the command."""
+    """Write a line to standard output at once. A closed pipe, as with `head`, ends the command."""
     try:
         sys.stdout.write(line + "\n")
         sys.stdout.flush()
@@ -44,7 +44,7 @@ def emit(line: str) -> None:
 
 @contextmanager
 def counted(rows: Iterable[T], shown: bool = True) -> Iterator[Iterable[T]]:
-    """The rows, counted on a terminal as they are taken. A stream has no total to show."""
+    """The rows, with a running count on a terminal. There is no bar, as a stream has no total."""
     if shown and sys.stderr.isatty():
         with closing(_counting(rows)) as counting:
             yield counting

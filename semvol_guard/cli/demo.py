@@ -26,7 +26,7 @@ PASSAGES = {
 
 
 class Scene(NamedTuple):
-    """A question, the route that it usually takes, and what to ask if it is sent back."""
+    """One step of the demo: a question, its usual route, and the follow-up to a clarification."""
 
     title: str
     question: str
@@ -98,7 +98,7 @@ def command() -> None:
 
 
 def load_chat() -> Chat:
-    """The guarded model, with everything loaded so that no scene's time includes that."""
+    """The demo's guarded model, warmed up so that no scene's time includes loading."""
     from langchain_core.documents import Document
 
     from semvol_guard._guard import warm_up

@@ -92,14 +92,14 @@ def named_columns(options: list[str] | None) -> dict[str, str]:
 
 
 def chosen_reviewer(reviewer: str | None, no_review: bool) -> str | Literal[False] | None:
-    """The two flags as the functions' `reviewer`."""
+    """The `reviewer` argument that --reviewer and --no-review stand for."""
     if no_review and reviewer is not None:
         raise InputError("--reviewer and --no-review contradict each other. Give one.")
     return False if no_review else reviewer
 
 
 def check_destination(out: str, files: list[str], example: str) -> None:
-    """Refuse now what could not be written, or must not be, after all the scoring."""
+    """Raise before any scoring if `out` cannot be written, or would overwrite an input."""
     target = Path(out).expanduser()
     with suppress(OSError):
         if target.is_dir():

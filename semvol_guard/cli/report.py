@@ -57,9 +57,9 @@ def command(
 
 
 def _write_privately(out: str, text: str) -> None:
-    """A new page is for its owner alone to read, as the log is."""
+    """Write the page. A new file can be read only by its owner, as the log can."""
     from semvol_guard.calibration.atomic import write_atomically
 
-    with suppress(OSError):  # it exists, or else the write fails too and says why
+    with suppress(OSError):  # the file exists, or else the write below fails and says why
         Path(out).expanduser().touch(0o600, exist_ok=False)
     write_atomically(out, text)

@@ -29,7 +29,7 @@ def search(documents: Sequence[Document], query: str) -> list[Document]:
 
 
 def _shortlist(documents: Sequence[Document], query: str) -> list[Document]:
-    """Those that share the rarest words with the query. Embedding them all would take minutes."""
+    """The passages sharing the rarest words with the query. Embedding all would take minutes."""
     asked = sorted(content_words(query))
     held = (content_words(each.page_content) for each in documents)
     present = np.array([[word in words for word in asked] for words in held], dtype=float)

@@ -42,20 +42,20 @@ class Transcript:
         self._console.width = min(max(self._console.width, _NARROWEST), _WIDEST)
 
     def say(self, text: str = "") -> None:
-        """A paragraph, or an empty line."""
+        """Print a paragraph, or an empty line."""
         self._print(_text(text))
 
     def heading(self, title: str) -> None:
-        """A line across the page, with a title."""
+        """Print a rule across the terminal, with a title."""
         self.say()
         self._print(Rule(_text(title, "bold"), align="left", style="dim"))
 
     def question(self, text: str) -> None:
-        """What the user said."""
+        """Print the user's question."""
         self._row("Question", _text(text, "bold"))
 
     def outcome(self, reply: str, verdict: Verdict) -> None:
-        """Each answer tried with its samples and score, then the route and the reply."""
+        """Print each answer tried with its samples and score, then the route and the reply."""
         for attempt in verdict.attempts:
             self._attempt(attempt)
         if verdict.external and verdict.external.uncertain:

@@ -1,4 +1,4 @@
-"""The scorers with other numbers of samples, dimensions and embedders."""
+"""Ablations: the scorers run with other numbers of samples, dimensions and embedders."""
 
 from __future__ import annotations
 
@@ -14,11 +14,11 @@ _COUNTS = (2, 3, 5, 10, 20)
 _DIMS = (1, 2, 5, 10, 20)
 
 Variants = dict[tuple[str, str, int | str], Callable[[Row], float]]
-"""Ways to score a row, by the scorer, the setting that is changed and its value."""
+"""Functions that score a row, keyed by the scorer's name, the setting changed and its value."""
 
 
 def by_samples(scorer: Scorer, rows: Sequence[Row]) -> Variants:
-    """Both scorers on the first n samples."""
+    """Variants of this scorer and the paper's that use only the first n samples."""
     return {
         (name, "n", n): partial(score, scorer, n=n)
         for n in _up_to_all(_COUNTS, rows)
@@ -27,14 +27,14 @@ def by_samples(scorer: Scorer, rows: Sequence[Row]) -> Variants:
 
 
 def by_dimensions(scorer: Scorer, rows: Sequence[Row]) -> Variants:
-    """The paper's scorer with d principal axes. More than there are samples change nothing."""
+    """Variants of the paper's scorer with d principal axes, up to the number of samples."""
     return {
         ("paper", "d", d): partial(paper_score, scorer, dims=d) for d in _up_to_all(_DIMS, rows)
     }
 
 
 def by_embedder(scorer: Scorer) -> Variants:
-    """The default and the paper's scorer, with this scorer's embedder."""
+    """Variants of this scorer and the paper's that use this scorer's embedder."""
     return {
         (name, "embedder", scorer.embedder.name): partial(score, scorer)
         for name, score in _scorers(scorer).items()

@@ -75,7 +75,7 @@ def calibrate(
         raise InputError("No row has a score: they are tool calls, or answers that went unscored.")
     if max_error is not None and checks.keys() == {"questions"}:
         raise InputError("--max-error is a promise about answers, and no row has a score for one.")
-    # Label files are about answers, so whoever gives one is not asking to tune a log's questions.
+    # Label files are about answers, so if one is given, a log's unlabelled questions are left out.
     if (
         labels
         and len(checks) > 1
@@ -108,9 +108,9 @@ def calibrate(
 def _fit(
     checks: Mapping[Kind, Scored], goal: Goal, both: Scored | None
 ) -> dict[Kind, CheckCalibration]:
-    """A part for each check. Too few rows for one do not stop the others.
+    """The calibration of each check. Too few rows for one check do not stop the others.
 
-    A promise is about all the answers that pass, so `both` checks then share one threshold.
+    `max_error` covers all answers that pass, so given `both`, their two checks share a threshold.
     """
     answers = {kind: each for kind, each in checks.items() if kind != "questions"}
     parts: dict[Kind, CheckCalibration] = {}
@@ -118,7 +118,7 @@ def _fit(
         threshold, rule = chosen_threshold(both, goal)
         rule["shared"] = len(answers) > 1
         parts = {kind: described(each, threshold, rule) for kind, each in answers.items()}
-    # Labels for one check do not ask for the median in the other.
+    # If either check of answers has labels, the other must not fall back on the median.
     by_labels = goal == Goal() and any(each.labelled.rows for each in answers.values())
     failures: dict[Kind, InputError] = {}
     for kind in (kind for kind in checks if kind not in parts):

@@ -32,7 +32,10 @@ K = TypeVar("K")
 
 @dataclass(frozen=True)
 class Contest:
-    """How to compare. `others` are scorers with the embedders to try, or why each cannot be."""
+    """Runs the guard's scorer and the baselines on labelled rows, with `evaluate`'s options.
+
+    `others` has a scorer for each extra embedder to try, or the reason why it cannot be built.
+    """
 
     scorer: Scorer
     target: Literal["f1", "accuracy"]
@@ -95,7 +98,7 @@ class Contest:
     def _columns(
         self, rows: Sequence[Row], measures: Mapping[K, Callable[[Row], Any]], what: str
     ) -> dict[K, list[Any]]:
-        """Row by row, so that a row's texts are embedded once, however small the cache."""
+        """Each measure's values. Row by row, so that even a small cache embeds each text once."""
         columns: dict[K, list[Any]] = {key: [] for key in measures}
         for row in tracked(rows, what, len(rows), self.tell):
             with blaming(row):

@@ -110,7 +110,7 @@ def evaluate(
         looks=looks,
         nli=nli,
         asker=None if model is None else Asker(model, concurrency, judging.TOP_LOGPROBS),
-        # Two objects may differ and have one name, so only a name says whose replies they are.
+        # Only a model given by name has its replies cached: two objects may share a name.
         keeps_replies=isinstance(model, str),
         ablate=ablate,
         plots=report is not None,
@@ -148,7 +148,7 @@ def _check(sources: Sequence[RowSource], target: str, concurrency: int) -> None:
 
 
 def _check_report(report: str | os.PathLike[str], sources: Sequence[object]) -> None:
-    """Find out now, and not after the scoring, that the report cannot be made."""
+    """Raise now, and not after the scoring, if the report cannot be made."""
     require("matplotlib", "plot")
     require("jinja2", "plot")
     path = Path(report).expanduser()
@@ -182,7 +182,7 @@ def _looks(
 
 
 def _by_check(file: File, looks: Sequence[Look], needed: bool) -> list[Labelled]:
-    """The rows of each check that has labels enough. If `needed`, one of them must."""
+    """The rows of each check that has enough labels. If `needed`, raises when no check has."""
     checks: dict[Kind, list[Look]] = {
         "answers": [look for look in looks if look.spans],
         "questions": [look for look in looks if look.row.kind == "questions"],

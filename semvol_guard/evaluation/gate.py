@@ -67,7 +67,7 @@ class Limits:
                 )
 
     def applied_to(self, looks: Sequence[Look], calibrated: bool) -> Gate:
-        """Raises an InputError where a limit would be kept only for want of evidence."""
+        """Hold the judged answers to the limits. Raises an InputError if evidence is lacking."""
         wrong = _share([look for look in looks if look.row.label == 1], self.min_caught, 1)
         right = _share([look for look in looks if look.row.label == 0], self.max_flagged, -1)
         for word, share in (("wrong", wrong), ("right", right)):
@@ -86,7 +86,7 @@ class Limits:
 
 
 def _share(looks: Sequence[Look], limit: float | None, sign: int) -> FlaggedShare:
-    """`sign` is 1 if the share must reach the limit, and -1 if it must stay within it."""
+    """Count the flagged answers. `sign` is 1 if `limit` is a minimum, and -1 if a maximum."""
     from scipy.stats import binomtest
 
     if not looks:

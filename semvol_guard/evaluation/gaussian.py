@@ -1,4 +1,4 @@
-"""The paper's check that a question's embeddings are Gaussian, which makes volume an entropy."""
+"""The paper's check that embeddings are Gaussian, in which case their volume is an entropy."""
 
 from __future__ import annotations
 

@@ -30,7 +30,10 @@ def guard_rules(
     calibration: Calibration | None = None,
     counts: tuple[int, int] = DEFAULT_COUNTS,
 ) -> Rules:
-    """`counts` are `min_samples` and `max_samples`. A calibration's own replace the defaults."""
+    """The rules for a guard with these options.
+
+    `counts` is `(min_samples, max_samples)`. A calibration's own counts replace the defaults.
+    """
     check_sample_counts(*counts)
     if against not in get_args(Against):
         raise ConfigurationError(f"against must be one of {get_args(Against)}, not {against!r}.")
@@ -44,6 +47,6 @@ def guard_rules(
 def scale_of(kind: Kind, scorer: Scorer) -> Scale:
     """The scale of a check's scores."""
     if kind == "sources":
-        # New words only order the answers with no disputed claim, and must flag none.
+        # Novelty only ranks answers with no disputed claim, so no threshold may fall within it.
         return Scale(THRESHOLD, lowest=value_of([], new=1.0))
     return Scale(scorer.threshold if kind == "answers" else scorer.ambiguity_threshold)

@@ -18,7 +18,7 @@ _AFFIRMS = {"yes": True, "true": True, "no": False, "false": False}
 
 
 def truth_prompt(row: Row) -> str:
-    """Sets the answer beside a few samples, after Kadavath et al. (2022)."""
+    """The p(True) prompt of Kadavath et al. (2022), which shows an answer with a few samples."""
     if row.kind == "questions":
         claim = "Statement: The question is clear enough to answer.\n\nIs the statement"
     else:
@@ -31,7 +31,7 @@ def truth_prompt(row: Row) -> str:
 
 
 def direct_prompt(row: Row) -> str:
-    """Asks outright."""
+    """The prompt that asks outright whether the answer is correct, or the question clear."""
     if row.kind == "questions":
         ask = "Is the question clear enough to answer without asking what was meant?"
     else:
@@ -40,7 +40,7 @@ def direct_prompt(row: Row) -> str:
 
 
 def p_false(asker: Asker, prompt: str) -> list[float]:
-    """One minus p(True), and the replies that it took.
+    """One minus p(True), and the number of replies that it took.
 
     It is read from the first token's probabilities, or else from the votes of samples.
     """
@@ -52,7 +52,7 @@ def p_false(asker: Asker, prompt: str) -> list[float]:
 
 
 def says_no(asker: Asker, prompt: str) -> list[float]:
-    """1 for no, 0 for yes and a half for anything else; and the one reply that it took."""
+    """The doubt in one reply (1 for no, 0 for yes, else 0.5), and the number of replies: 1."""
     return [_doubt(asker.sample(prompt, 1, 0.0)), 1]
 
 
@@ -70,7 +70,7 @@ def _doubt_of_token(token: Token) -> float | None:
             if len(start) > 1 and word.startswith(start):
                 mass[affirms] += math.exp(option["logprob"])
     total = mass[True] + mass[False]
-    # Otherwise the reply opens with something else, such as "**" or "The".
+    # With little mass on either word, the reply opens with something else, such as "**" or "The".
     return mass[False] / total if total > 0.5 else None
 
 

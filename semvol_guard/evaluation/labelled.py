@@ -28,14 +28,14 @@ _FEWEST_OF_A_LABEL = 2
 
 
 class File(NamedTuple):
-    """Its answers and questions that have a label, and how many of each kind have none."""
+    """A file's labelled answers and questions, and how many of each kind have no label."""
 
     name: str
     rows: list[Row]
     unlabelled: Counter[str]
 
     def of(self, kind: str) -> list[Row]:
-        """Its labelled "answers" or "questions"."""
+        """The labelled rows of one kind: "answers" or "questions"."""
         return [row for row in self.rows if row.kind == kind]
 
     @property
@@ -63,7 +63,7 @@ class Labelled:
         return np.array([row.label == 1 for row in self.rows])
 
     def warn_if_rough(self) -> None:
-        """Say why its figures should be read with care, if they should."""
+        """Warn if the rows differ in their number of samples, or if one label is rare."""
         rows = self.rows
         if self.kind != "sources" and len({len(drawn(row)) for row in rows}) > 1:
             logger.warning(
@@ -78,12 +78,12 @@ class Labelled:
 
 
 def read_file(source: RowSource, columns: Mapping[str, str] | None, labels: Labels) -> File:
-    """A tool call is left out, as it cannot be judged again."""
+    """Read a file's labelled rows. Tool calls are left out, as they cannot be judged again."""
     name = source_name(source) if isinstance(source, str | os.PathLike) else "the given rows"
     file, calls = File(name, [], Counter()), 0
     for row in labels.join(read_rows(source, columns)):
         if row.label is None:
-            # Label files are about answers, so a log's questions are not missed.
+            # Label files are about answers, so with one, questions do not count as unlabelled.
             wanted = row.kind == "answers" or not labels.paths
             file.unlabelled[row.kind] += wanted and not row.passed_over
         elif row.is_call:
@@ -92,13 +92,13 @@ def read_file(source: RowSource, columns: Mapping[str, str] | None, labels: Labe
             file.rows.append(row)
     if calls:
         logger.warning("Labelled tool calls in %s are left out: %d.", name, calls)
-    # A recording's order is that in which calls ended. It must not change the split.
+    # A recording is in the order that its calls ended, which must not change the tuning split.
     file.rows.sort(key=_content)
     return file
 
 
 def too_few(name: str, kind: Kind, rows: Sequence[Row]) -> str:
-    """Why these labelled rows cannot be evaluated, or nothing."""
+    """Why these labelled rows are too few to evaluate, or "" if they are enough."""
     if not rows:
         return (
             f"The {NOUNS[kind]} in {name} have no labels. Give --labels FILE, add a 'label' (1 for "

@@ -1,4 +1,4 @@
-"""What a guard would make of each recorded row, by what is stored or by a reviewer asked now."""
+"""Judges recorded rows as a guard would, from stored checks or by asking a reviewer now."""
 
 from __future__ import annotations
 
@@ -37,10 +37,10 @@ class Look:
     """The judgement of one row. A question's row, or a tool call's, has an empty one.
 
     Attributes:
-        review: "off" where none is ever made. "short": the stored one covers too few samples.
+        review: How its review went. "off": none is ever made. "short": it covers too few samples.
             "excused": it is missing, and an earlier release would not have made it.
         lacks_samples: The guard would draw samples, and the row has none.
-        by_samples: The score by samples. In a traced recording, also where a guard needs none.
+        by_samples: The score by samples. If traced, a recording has it even where none is needed.
         spans, local_spans: That score at every threshold, with the review and without, if traced.
     """
 
@@ -66,7 +66,7 @@ class Looks:
     Args:
         rules: The guard's. Under "auto", a row that a guard logged is judged as it was then.
         reviewer: A model or its name, to make what rows lack. `False` sets stored reviews aside.
-        traced: Work out each row's spans.
+        traced: Also work out each row's score at every threshold (`Look.spans`).
         as_logged: Start from as many samples as the row's own guard or reviewer did.
     """
 
@@ -83,7 +83,7 @@ class Looks:
         self._traced, self._as_logged = traced, as_logged
         self._reviewer: Reviewer | None = None
         if reviewer is not None and reviewer is not False:
-            # Two objects may differ and have one name, so only a name says whose reviews they are.
+            # Only a model given by name has its reviews cached: two objects may share a name.
             asker = Asker(reviewer, concurrency, option="reviewer")
             self._reviewer = Reviewer(asker, keeps=isinstance(reviewer, str))
 
@@ -100,7 +100,7 @@ class Looks:
     def each(
         self, rows: Iterable[Row], expected: bool = False, *, strict: bool = True
     ) -> Iterator[Look]:
-        """A look at each row, in order.
+        """Yield the judgement of each row, in order.
 
         Raises an InputError if a needed review is missing where others are there, or `expected`.
         If not `strict`, that is one warning instead.
@@ -126,7 +126,7 @@ class Looks:
         return "usable" in outcomes or (self._reviewer is not None and not lost)
 
     def _ahead(self, rows: Iterable[Row]) -> Iterator[Look]:
-        """With a reviewer, the calls for the next few rows are under way meanwhile."""
+        """Yield each row's look in order. With a reviewer, later rows are judged in parallel."""
         if self._reviewer is None:
             yield from map(self._look, rows)
             return
@@ -172,7 +172,7 @@ class Looks:
         return replace(look, spans=local if sampled.first_look else fixed, local_spans=local)
 
     def _rules_for(self, row: Row) -> Rules:
-        """A row that comes with a context and no samples is meant to be judged by that alone."""
+        """The rules for one row. "auto" becomes what its guard used, or "sources" if no samples."""
         if self.rules.against != "auto":
             return self.rules
         return replace(self.rules, against=row.against or ("auto" if row.samples else "sources"))
@@ -209,7 +209,7 @@ class Looks:
 
 
 def case_of(row: Row) -> Case:
-    """A row's answer with what it replied to."""
+    """The row as a `Case` to judge: its answer, question and material."""
     turns = as_turns(row.context or None, row.question)
     material = Material(turns, excerpted=any(GAP in turn.text for turn in turns))
     # A log's excerpt may be too short to count as material, although the whole was checked.
@@ -218,7 +218,7 @@ def case_of(row: Row) -> Case:
 
 
 def _until_fault(rows: Iterable[Row]) -> Iterator[Row | InputError]:
-    """The rows, then a bad one's error, so that it is raised in its turn."""
+    """Yield the rows, and then any InputError as an item, so that it is raised in its turn."""
     try:
         yield from rows
     except InputError as error:
@@ -236,7 +236,7 @@ def _lack(look: Look) -> str:
 
 
 def _why_unscored(look: Look, rules: Rules) -> str | None:
-    """Nothing for a row that has a score, or that its own guard could not score either."""
+    """Why a row has no score. `None` if it has one, or if its own guard gave it none either."""
     found = look.judgement
     if found.score or look.row.unscored:
         return None

@@ -20,7 +20,7 @@ from semvol_guard.scoring.result import Score
 
 @dataclass(frozen=True)
 class Measured:
-    """A section, with what only the report shows. `scores` has the check's own, for each row."""
+    """A section, plus the data that only the HTML report shows, such as each row's `Score`."""
 
     section: Section
     data: Labelled
@@ -32,7 +32,7 @@ class Measured:
 def measured(
     data: Labelled, compared: Sequence[Method], target: Literal["f1", "accuracy"]
 ) -> Section:
-    """The section with a result for each method."""
+    """Measure each method on the labelled rows, and return the results as a section."""
     labels = data.labels
     tuning = metrics.tuning_rows(labels)
     return Section(

@@ -31,7 +31,7 @@ Measure = Callable[[Row], list[Stretch]]
 
 
 class NotRun(SemvolError):
-    """Why a baseline cannot run."""
+    """Raised when a baseline cannot run. The message says why."""
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ def own_score(scorer: Scorer, row: Row, n: int | None = None) -> float:
 
 
 def paper_score(scorer: Scorer, row: Row, n: int | None = None, dims: int | None = None) -> float:
-    """The paper's volume of the first `n`, in its own number of dimensions or in `dims`."""
+    """The paper's volume of the first `n` texts, on `dims` axes or the paper's own number."""
     usual = PAPER_ANSWER_DIMS if row.kind == "answers" else PAPER_QUESTION_DIMS
     return semantic_volume(scorer.embedder.embed(drawn(row)[:n]), dims or usual)
 
@@ -93,7 +93,7 @@ def trivial(rows: Sequence[Row]) -> Iterator[Method]:
 
 
 def recorded(rows: Sequence[Row], name: str, sign: int) -> Replays:
-    """A number that `record` took from the model, times the sign that makes it a doubt."""
+    """A baseline from the number that `record` stored as `name`. `sign` makes it a doubt."""
     values = [_number(row, name) for row in rows]
     known = [sign * value for value in values if value is not None]
     if len(known) < 0.9 * len(rows):
@@ -115,7 +115,7 @@ def _number(row: Row, name: str) -> float | None:
 
 
 def entropy(rows: Sequence[Row], nli: bool, memo: Memo, tell: OnProgress | None) -> Replays:
-    """Semantic entropy, if the user will wait for it."""
+    """The semantic entropy baseline. It is slow, so it raises `NotRun` unless `nli` is set."""
     if not nli:
         raise NotRun("needs --nli, which runs a 1.6 GB model for seconds a row on a CPU")
 

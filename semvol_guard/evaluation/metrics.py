@@ -47,7 +47,7 @@ def risk_coverage(scores: Floats, labels: Flags) -> tuple[Floats, Floats]:
 
 
 def tuning_rows(labels: Flags) -> Flags:
-    """Marks 100 rows, or half if that is fewer, with each label's share kept on both sides."""
+    """A mask of the rows to tune thresholds on: 100, or half if fewer, stratified by label."""
     size = min(TUNING_ROWS, len(labels) // 2)
     wrong, right = np.flatnonzero(labels), np.flatnonzero(~labels)
     ones = round(size * len(wrong) / len(labels))

@@ -1,4 +1,4 @@
-"""What `evaluate` found."""
+"""The results of `evaluate`, and their tables."""
 
 from __future__ import annotations
 
@@ -26,9 +26,9 @@ class Result:
     """One method on one file. Rates run from 0 to 1.
 
     Attributes:
-        auroc, auc_pr, ks: On all rows, as they need no threshold.
-        auroc_interval: 95%, by bootstrap.
-        auroc_gap_interval: The same for this AUROC less the first method's, in pairs.
+        auroc, auc_pr, ks: Measured on all rows, as they need no threshold.
+        auroc_interval: The AUROC's 95% bootstrap interval.
+        auroc_gap_interval: The paired interval of this AUROC minus the first method's.
         accuracy, f1, flagged: On the rows that the threshold was not chosen on.
         samples: The mean number of replies used, beyond the answer.
         scores, used: The score and the samples of each row, for the report.
@@ -70,7 +70,7 @@ class GaussianCheck:
 
 @dataclass(frozen=True)
 class ReviewCounts:
-    """How many answers a guard would review, and of those, how many have a review of each sort."""
+    """How many answers a guard would review, and how many have a usable or an unusable review."""
 
     needed: int
     usable: int
@@ -95,8 +95,8 @@ class SourceCounts:
 
     Attributes:
         caught, false_alarms: The wrong and the right answers that it flags as shipped.
-        left_to_samples: It disputed nothing and could not confirm them, as with ones from memory.
-        unusable, missing: Their check came to nothing, or was never made.
+        left_to_samples: Answers that it neither disputed nor confirmed, such as those from memory.
+        unusable, missing: Answers whose check came to nothing, or was never made.
     """
 
     caught: int
@@ -122,13 +122,13 @@ class SourceCounts:
 
 @dataclass(frozen=True)
 class Section:
-    """One check on one file.
+    """The results of one check on one file.
 
     Attributes:
         kind: "answers" (against their samples), "questions" or "sources".
-        rows: That have a label. `positives` have label 1.
-        tuning_rows: On which thresholds were chosen, for the best `target`.
-        results: By the method's name.
+        rows, positives: How many rows have a label, and how many have label 1.
+        tuning_rows: How many rows the thresholds were chosen on, for the best `target`.
+        results: Each method's result, by its name.
         not_run: The reason for each method that could not run.
         reviews: Only for "answers", and there `None` if the review is off.
         source_checks: Only for "sources".
@@ -216,9 +216,9 @@ class Section:
 
 @dataclass(frozen=True)
 class Evaluation:
-    """A section for each file and check. `str()` gives the tables.
+    """What `evaluate` returns: a section for each file and check. `str()` gives the tables.
 
-    `gate` is there if a calibration or a limit was given, and has `passed`.
+    `gate` is set if a calibration or a limit was given, and `gate.passed` says if the limits held.
     """
 
     sections: tuple[Section, ...]

@@ -1,4 +1,4 @@
-"""The source check of one file's answers, beside what it must beat."""
+"""Compares the source check with the baselines, on one file's answers."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ from semvol_guard.scoring.sources.weighing import novelty
 def compare_sources(
     data: Labelled, every: Sequence[Look], scorer: Scorer, target: Literal["f1", "accuracy"]
 ) -> Measured:
-    """`data` has the answers that the source check decided, of `every` labelled row of the file."""
+    """Measure the source check. `data` has the answers it decided, of `every` labelled row."""
     section = measured(data, list(_methods(data, scorer)), target)
     shipped, labels = next(iter(section.results.values())), data.labels
     flagged = shipped.scores > shipped.threshold
@@ -50,7 +50,7 @@ def _methods(data: Labelled, scorer: Scorer) -> Iterator[Method]:
 
 
 def _novelty(look: Look) -> float:
-    """A stored figure is of the whole material, of which a log has only an excerpt."""
+    """The answer's novelty. A stored figure is preferred, as a log keeps only an excerpt."""
     stored = (look.row.source_check or {}).get("novelty")
     if isinstance(stored, int | float) and 0 <= stored <= 1:
         return stored

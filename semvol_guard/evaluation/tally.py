@@ -1,4 +1,4 @@
-"""Sorts looks into the rows that each threshold is chosen on. It keeps numbers, and no texts."""
+"""Gathers the scores that each check's threshold is chosen on. It keeps numbers, and no texts."""
 
 from __future__ import annotations
 
@@ -47,7 +47,7 @@ class Tally:
         self.checks_sources = False
 
     def add(self, look: Look) -> None:
-        """Take in one row."""
+        """Add one judged row to the tally."""
         row, found = look.row, look.judgement
         self.checks_sources |= found.by_sources is not None
         if row.kind == "questions":
@@ -97,7 +97,7 @@ class Tally:
         }
 
     def together(self, reviewed: bool) -> Scored | None:
-        """Each answer under one threshold for both checks, if the guard needs both."""
+        """The answers, scored for one threshold shared by both checks. `None` if one will do."""
         sourced = any(each.source_value is not None for each in self._answers)
         sampled = any(each.needs_samples for each in self._answers)
         if not (sourced and sampled):
@@ -115,7 +115,7 @@ class Tally:
 
 
 def _joint(answer: _Answer, reviewed: bool) -> Sequence[Stretch]:
-    """With one threshold, an answer is flagged if the higher of its two scores is."""
+    """An answer's outcomes under a shared threshold, where the higher of its two scores counts."""
     value = -math.inf if answer.source_value is None else answer.source_value
     if not answer.needs_samples:
         return fixed_span(value)
@@ -129,7 +129,7 @@ def _joint(answer: _Answer, reviewed: bool) -> Sequence[Stretch]:
 
 
 def _case(row: Row) -> int:
-    """The same for one question in one context, whose dates and ids may change each time."""
+    """A hash of the question and its context, less the context's digits: dates and ids may vary."""
     context = (re.sub(r"\d+", "", text) for text in row.context_texts)
     texts = row.question or repr((row.answer, row.samples)), *context
     return hash(tuple(" ".join(text.casefold().split()) for text in texts))

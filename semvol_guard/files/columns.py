@@ -16,14 +16,14 @@ from semvol_guard.files.values import in_cell, is_blank, is_missing
 
 
 class _Beside(NamedTuple):
-    """Names that have a role only next to `other`, `unless` a column shows another tool."""
+    """A pattern of column names, used only if some column matches `other` and none `unless`."""
 
     names: str
     other: str = ".*"
     unless: str = "(?!)"
 
     def holds(self, names: Collection[str]) -> bool:
-        """Whether a record with these columns is such an export."""
+        """Whether the pattern applies to a record with these columns."""
         fit, barred = (any(re.fullmatch(p, n) for n in names) for p in (self.other, self.unless))
         return fit and not barred
 
@@ -72,7 +72,7 @@ QUESTIONS: Roles = {
         "references",
         _TRUTH,
         _Beside("targets?", "answers?"),
-        # Beside one of the above, these hold what some model said.
+        # These rank lower because, beside one of the above, they hold what some model said.
         "answers",
         _Beside("answer", unless="samples|served"),
         _Beside(f"reference_(?!context)(outputs_)?{_REPLY}", _INPUT),
@@ -128,7 +128,7 @@ def named_fields(value: Any, where: str) -> dict[str, Any]:
         name = field_name(str(key))
         if name in _GROUPS and isinstance(group := in_cell(item), Mapping):
             group = {"message": group} if is_message(group) else group
-            # An empty group of references still says that the outputs are none.
+            # An empty group keeps its name, or outputs would stand in for empty references.
             fields |= _spread(name, group) or {name: None}
         elif name == key or name not in fields:
             fields |= _arguments(item) if name == "input" else {name: item}
@@ -140,25 +140,25 @@ def _spread(name: str, group: Mapping[Any, Any]) -> dict[str, Any]:
 
 
 def _arguments(item: Any) -> dict[str, Any]:
-    """Langfuse's `input` may be an object. Its question or its only field then stands for it."""
+    """The fields of an `input`, which Langfuse may nest. Its question or sole field is `input`."""
     group = in_cell(item)
     if not isinstance(group, Mapping):
         return {"input": item}
     if group.keys() == {"args", "kwargs"} and isinstance(group["kwargs"], Mapping):
-        args = in_cell(group["args"])  # of a decorated function
+        args = in_cell(group["args"])  # Langfuse's record of a decorated function's call
         first = {"input": args[0]} if isinstance(args, list | tuple) and args else {}
         if not (group := {**first, **group["kwargs"]}):
             return {"input": item}
         if first and len(group) == 1:
             return _arguments(args[0])
-    # Parquet gives each row the keys of all.
+    # Parquet gives each row the keys of all rows, so the null ones are dropped.
     fields = _spread("input", {key: each for key, each in group.items() if not is_missing(each)})
     asked = [n for each in _QUESTION[:-1] for n in fields if re.fullmatch(each, n[len("input_") :])]
     # A frame that was saved column by column has the numbers of its rows as keys.
     sole = [name for name in fields if len(fields) == 1 and not _NUMBER.search(name)]
     if not (names := asked or sole):
         return {"input": item}
-    # Under its own name it would outrank `input` in the file's other rows, which may be texts.
+    # Rename the question to `input`, or it would outrank the plain `input` of other rows.
     question = fields.pop(names[0]) if len(set(names)) == 1 else fields[names[0]]
     return {**fields, "input": question}
 

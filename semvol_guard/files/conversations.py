@@ -10,19 +10,19 @@ from semvol_guard.core.turns import calls_in, content_of, message_fields, role_o
 
 Message = dict[str, Any]
 
-# A graph's state, a provider's response and LangChain's result each keep messages under one.
+# The keys under which a graph's state, a provider's response or LangChain's result has messages.
 _HOLDERS = ("messages", "message", "choices", "generations")
 _PLAIN = ("system", "user", "assistant", "tool")
 
 
 def stored_messages(value: Any) -> list[Message]:
-    """The messages in a list, in an object around one, or in a single message. Else nothing."""
+    """The messages in a list, in an object around one, or in a single message. Empty if none."""
     if isinstance(value, str):
         return []
     if isinstance(value, Mapping):
         value = constructed(value)
         if held := next((name for name in _HOLDERS if value.get(name) is not None), None):
-            # Several choices are rivals, and no conversation.
+            # Several choices are alternative replies, not a conversation, so only the first counts.
             return stored_messages(value[held])[: None if held == "messages" else 1]
     value = value.tolist() if hasattr(value, "tolist") else value
     if not isinstance(value, list | tuple):
@@ -32,7 +32,7 @@ def stored_messages(value: Any) -> list[Message]:
 
 
 def is_message(value: Any) -> bool:
-    """An object with some other `role` or `type`, or with no content, is a structured answer."""
+    """Whether `value` is a chat message. With no known role or no content, it is just data."""
     fields = message_fields(constructed(value) if isinstance(value, Mapping) else value)
     filled = content_of(fields) != "" or not fields.keys().isdisjoint(("content", "tool_calls"))
     return filled and role_of(fields) is not None
@@ -78,7 +78,7 @@ def _messages_of(item: Any) -> list[Message]:
         item = tuple(item)
         return [_message(item)] if role_of(item) else []
     if isinstance(item, Mapping) and isinstance(item.get("role"), str):
-        # Most messages of a large log need no reading.
+        # Most messages of a large log are already plain, and skip the costly conversion.
         plain = len(item) == 2 and item["role"] in _PLAIN and isinstance(item.get("content"), str)
         return [dict(item) if plain else _message(item)]
     return stored_messages(item)
@@ -104,5 +104,5 @@ def _message(given: Any) -> Message:
 
 
 def _plain(value: Any) -> Any:
-    """A data frame leaves arrays inside a message, and an SDK its own objects."""
+    """A JSON-ready form of the arrays and SDK objects that a stored message may hold."""
     return value.tolist() if hasattr(value, "tolist") else getattr(value, "__dict__", str(value))

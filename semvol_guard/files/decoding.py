@@ -80,7 +80,7 @@ def _marked_encoding(head: bytes, name: str) -> str | None:
 
 
 def _unmarked_encoding(raw: Bytes, name: str, errors: str) -> str:
-    """UTF-8 or Windows-1252. The first accent may come late, so this reads to the end."""
+    """Tell UTF-8 from Windows-1252. The first accent may come late, so this reads to the end."""
     start = raw.tell()
     decoder = codecs.getincrementaldecoder("utf-8")(errors)
     valid = invalid = first_invalid = 0

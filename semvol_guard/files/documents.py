@@ -1,4 +1,4 @@
-"""A folder of documents as passages."""
+"""Reads a folder of documents, and splits them into passages."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from semvol_guard.scoring.language.splitting import sentence_spans
 
 logger = logging.getLogger(__name__)
 
-# About as much as the default embedder reads, and four of them fit a small model's prompt.
+# A passage is about as long as the default embedder reads, and four fit a small model's prompt.
 PASSAGE_CHARACTERS = 600
 _HEADING_CHARACTERS = 120
 _MOST_CHARACTERS = 10_000_000
@@ -130,7 +130,7 @@ def _check_length(characters: int, file: Path) -> None:
 
 
 def _paragraphs(text: str) -> Iterator[str]:
-    """A title, or a line that introduces a list, stays with what follows it."""
+    """Yield the paragraphs. A title, or a line that introduces a list, joins what follows it."""
     held = ""
     for block in re.split(r"\n\s*\n", text):
         held = " ".join([*held.split(), *block.split()])
@@ -142,7 +142,7 @@ def _paragraphs(text: str) -> Iterator[str]:
 
 
 def _pieces(paragraph: str) -> Iterator[str]:
-    """Cut between sentences where that is possible, else between words."""
+    """Yield a paragraph in passage-sized pieces, cut between sentences or else between words."""
     start = 0
     while len(paragraph) - start > PASSAGE_CHARACTERS:
         window = paragraph[start : start + PASSAGE_CHARACTERS]

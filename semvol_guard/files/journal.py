@@ -20,7 +20,7 @@ _ROW_START = f'{{"version": {VERSION}, "id": "'.encode()
 
 
 class Journal:
-    """Rows with an `id`. Open it with `open_journal`."""
+    """A JSON Lines file of rows that each have an `id`. Open it with `open_journal`."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
@@ -48,7 +48,7 @@ class Journal:
         self._write(_line({"version": VERSION, "id": key, **fields}).encode())
 
     def rewrite(self, change: Callable[[dict[str, Any]], dict[str, Any]]) -> None:
-        """Change every row, in one step."""
+        """Apply `change` to every row, and replace the file atomically."""
         write_atomically(self._path, "".join(_line(change(row)) for row in self.rows()))
 
     def _write(self, data: bytes) -> None:
@@ -115,6 +115,6 @@ def _decoded(line: bytes) -> Any:
 
 
 def _is_torn(line: bytes) -> bool:
-    """Whether this is the start of a row of ours. Nothing else is ever removed."""
+    """Whether a line is the cut-off start of a row that we wrote. Nothing else is ever removed."""
     ours = _ROW_START.startswith(line[: len(_ROW_START)])
     return ours and not line.endswith(b"\n") and _decoded(line) is None

@@ -114,7 +114,7 @@ class Labels:
             )
 
     def warn_of_strays(self) -> None:
-        """Name the labelled ids that no row has had."""
+        """Warn of labelled ids that matched none of the rows read."""
         labelled = (name for name, label in self._labels.items() if label.votes)
         if strays := [name for name in labelled if name not in self._found]:
             logger.warning(
@@ -125,22 +125,22 @@ class Labels:
 
 
 def id_of(row: Row) -> str:
-    """A row's own id. One with none, as in older logs, is named by what was asked and answered."""
+    """A row's id. A row with none, as in older logs, gets a hash of its texts."""
     if not is_blank(own := row.extra.get("id")):
         return plain_id(own)
-    # Line ends and outer spaces are what a spreadsheet changes.
+    # Whitespace is normalised, since a spreadsheet changes line ends and outer spaces.
     texts = [" ".join(text.split()) for text in (row.question, row.answer, *row.context_texts)]
     return "row-" + hashlib.sha256(json.dumps(texts).encode()).hexdigest()[:20]
 
 
 def plain_id(value: Any) -> str:
-    """An id as a text. A data frame with a gap in it makes 7.0 of 7."""
+    """An id as a text, with "7.0" read as "7": a data frame with a gap turns ids into floats."""
     return re.sub(r"^(\d+)\.0$", r"\1", as_text(value).strip())
 
 
 class _LabelColumns(Columns):
     def candidates(self, role: str, names: Iterable[str]) -> list[str]:
-        """Nested and column-wise JSON is known by its questions, in whose place these have ids."""
+        """Give the id columns for "question", since JSON layouts are recognised by that role."""
         return super().candidates("id" if role == "question" else role, names)
 
 
@@ -151,7 +151,7 @@ def _read(path: str | os.PathLike[str]) -> Iterator[tuple[str, Label]]:
         names |= dict.fromkeys(fields)
         chosen = columns.choose(fields, where)
         cells = {role: fields[name] for role, name in chosen.items() if not is_blank(fields[name])}
-        # In a log that was labelled in place, such a row's label is about the question.
+        # A row with rewrites is skipped: in a log labelled in place, its label is the question's.
         if cells.keys().isdisjoint(("label", "note")) or not is_blank(fields.get("rewrites")):
             continue
         if "id" not in cells:

@@ -8,7 +8,7 @@ from typing import Any
 from semvol_guard._errors import InputError
 from semvol_guard.files.columns import Columns, field_name, named_fields
 
-# With one of these, an object is itself a record, whatever else it holds.
+# An object with one of these keys is itself a record, whatever else it holds.
 _OWN = ("question", "query", "answer", "samples", "rewrites")
 # The levels of SQuAD and TriviaQA. A passage holds for all the questions below it.
 _LEVELS = ("data", "paragraphs", "qas", "questions")
@@ -18,7 +18,7 @@ _INHERITED = ("context", "passage", "version")
 def unwrapped(
     value: Any, where: str, columns: Columns, plain: bool
 ) -> Iterator[tuple[str, dict[str, Any]]]:
-    """The record, or those nested in it, with their places. With `plain`, a text is a question."""
+    """Yield each record in `value` with its place. With `plain`, a bare text is a question."""
     if plain and isinstance(value, str) and not value.lstrip().startswith('{"'):
         value = {"question": value}
     fields = named_fields(value, where)

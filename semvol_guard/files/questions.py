@@ -34,8 +34,8 @@ class QuestionRow:
     Attributes:
         references: Right answers. Any one of them will do.
         ambiguous: 1 if it needs clarifying, 0 if not, from a field that says just that.
-        label: Its plain `label` field, unread: that may mean anything.
-        where: Names it in a message.
+        label: The raw value of its `label` field, which may mean anything.
+        where: Its place in the input, for messages.
         columns: The names that its fields had in the file, each with the role that it was given.
     """
 
@@ -131,7 +131,7 @@ def _reference_columns(fields: dict[str, Any], chosen: str | None, given: str | 
 
 
 def _clean(text: str) -> str:
-    """Undo what saving a file may change, so that a resumed run knows the question."""
+    """Normalise what saving a file may change, so that a resumed run recognises the question."""
     return unicodedata.normalize("NFC", text).replace("\xa0", " ").strip()
 
 
@@ -159,7 +159,7 @@ def _texts(value: Any) -> list[str]:
 
 
 def _ambigqa_label(annotations: Any) -> int | None:
-    """Ambiguous if every annotator found several readings."""
+    """AmbigQA's label: 1 if every annotator found several readings, else 0. `None` if absent."""
     items = annotations if isinstance(annotations, list) else [annotations]
     kinds = {k for item in items if isinstance(item, Mapping) for k in _texts(item.get("type"))}
     return int("singleAnswer" not in kinds) if kinds & {"singleAnswer", "multipleQAs"} else None

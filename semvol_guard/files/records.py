@@ -32,7 +32,7 @@ _PLAIN_HEADER_LINES = 5
 
 
 class Record(NamedTuple):
-    """One object or table row. The names are those of `field_name`; a table's values are texts."""
+    """One object or table row. Keys are normalised by `field_name`; a table's values are texts."""
 
     line: int
     where: str
@@ -80,7 +80,7 @@ def _values(
 def _text_values(
     file: TextIO, suffix: str, columns: Columns, source: str, plain: bool
 ) -> Iterable[tuple[int, Any]]:
-    """The content tells the format where it can, and otherwise the name does."""
+    """The values of a text file with their lines. Its content or its suffix tells the format."""
     blank = 0
     while (head := file.readline(PIECE)).isspace():
         blank += head.endswith("\n")
@@ -109,7 +109,7 @@ def _is_yaml_key(key: str, columns: Columns) -> bool:
 
 
 def _has_header(top: list[str], columns: Columns) -> bool:
-    """Whether this is a table, as spreadsheets save in .txt too, and not a question a line."""
+    """Whether the lines start a table, even in a .txt file, and are not one question a line."""
     if any(map(tables.is_markdown_rule, top)):
         return True
     sure = {"question", "query", "questions", *filter(None, columns.given.values())}

@@ -20,13 +20,13 @@ _WHOLE = re.compile(r"(\d{1,9})(\.0+)?")
 
 
 def whole_number(value: Any) -> int | None:
-    """A count, which a data frame with a gap in its column writes as 3.0."""
+    """A value as a whole number, or `None`. "3.0" counts, as a data frame with a gap writes it."""
     found = _WHOLE.fullmatch(str(value))
     return int(found[1]) if found else None
 
 
 def as_context(value: Any) -> str | list[Message]:
-    """Messages, or else passages as one text."""
+    """A row's context: its messages, or else its passages as one text. Empty if unreadable."""
     with suppress(ValueError):
         return values.as_messages(value) or values.as_passage(value)
     return ""
@@ -44,7 +44,7 @@ def as_history(value: Any) -> list[Message]:
 
 
 def with_history(context: str | list[Message], history: list[Message]) -> str | list[Message]:
-    """Passages, then the earlier turns. A context of messages is the whole conversation already."""
+    """The context followed by the earlier turns. One made of messages already includes them."""
     if not history or not isinstance(context, str):
         return context
     return [{"role": "system", "content": context}] * bool(context) + history
@@ -58,7 +58,7 @@ def as_names(value: Any) -> tuple[str, ...]:
 
 
 def as_review(value: Any) -> dict[str, Any] | None:
-    """What a reviewer wrote of an answer and its samples."""
+    """A row's stored review of its answer and samples, or `None` if the value is not one."""
     if (review := _written(value, ("samples", "kind", "points", "lost"))) is None:
         return None
     if isinstance(count := review.get("samples"), float) and count.is_integer():
@@ -67,12 +67,12 @@ def as_review(value: Any) -> dict[str, Any] | None:
 
 
 def as_source_check(value: Any) -> dict[str, Any] | None:
-    """What a reviewer wrote of an answer and its context."""
+    """A row's stored source check, or `None` if the value is not one."""
     return _written(value, ("claims", "novelty", "lost"))
 
 
 def log_fields(fields: Mapping[str, Any]) -> dict[str, Any]:
-    """What only a guard writes, under the names that a `Row` has for it."""
+    """The fields that only a guard's log has, as keyword arguments for `Row`."""
     against = str(fields.get("against")).strip()
     return {
         "against": against if against in get_args(Against) else None,
@@ -84,7 +84,7 @@ def log_fields(fields: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _role(speaker: Any) -> str:
-    """Whoever is not known to be the user counts as the model, whose words back no claim."""
+    """A speaker's role. An unknown one counts as the model, whose words back no claim."""
     return "user" if str(speaker).lower() in ("user", "human", "customer") else "assistant"
 
 

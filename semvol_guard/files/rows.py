@@ -36,7 +36,7 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Row:
-    """One checked row. It is of an answer, or it has rewrites and is of a question.
+    """One validated row: an answer with its evidence, or a question with its rewrites.
 
     Attributes:
         question: Empty if the row has none.
@@ -88,7 +88,7 @@ class Row:
 
     @property
     def context_texts(self) -> list[str]:
-        """The context as one text, or the content of each of its messages. None is empty."""
+        """The context as one text, or the content of each message. Empty texts are left out."""
         given = self.context
         texts = [given] if isinstance(given, str) else [as_text(each["content"]) for each in given]
         return list(filter(None, texts))
@@ -166,7 +166,7 @@ def parse_row(fields: dict[str, Any], line: int, where: str, columns: Columns) -
     }
     question, earlier = read("question", values.as_question, ("", []))
     answer = read("answer", as_text, None)
-    if logged:  # these are the very texts, even if they look like stored messages
+    if logged:  # our own rows hold the exact texts, even if they look like stored messages
         own, said, drawn = (fields.get(chosen.get(role, "")) for role in _VERBATIM)
         question, earlier = (own, []) if isinstance(own, str) else (question, earlier)
         answer = said if isinstance(said, str) else answer

@@ -100,7 +100,7 @@ def as_messages(value: Any) -> list[dict[str, Any]]:
 
 
 def as_question(value: Any) -> tuple[str, list[dict[str, Any]]]:
-    """A text. Or, of a conversation, the user's last words and what else the model had by then."""
+    """A question's text and earlier messages. In a conversation, it is the user's last words."""
     return last_question(as_messages(value)) or (as_text(value), [])
 
 
@@ -154,7 +154,7 @@ class _WithoutNumPy(ast.NodeTransformer):
 
 
 def _literal(source: str) -> Any:
-    # A backslash that starts no escape would be warned of as if it were the program's.
+    # Otherwise Python would warn of a cell's invalid escapes as if they were in the program.
     with warnings.catch_warnings(action="ignore"):
         return ast.literal_eval(_WithoutNumPy().visit(ast.parse(source, mode="eval")))
 

@@ -17,7 +17,7 @@ from semvol_guard.engine.caller import Caller
 from semvol_guard.judging.evidence import Inquiry, Stored
 
 RETRY_SECONDS = (1.0, 5.0)
-# So many questions in a row that fail for no fault of their own mean that the model is down.
+# If this many questions in a row fail for reasons other than their prompt, the model is down.
 FAILURES_TO_STOP = 5
 
 T = TypeVar("T")
@@ -37,10 +37,10 @@ class CallFailed(SemvolError):
 
 
 class Asker:
-    """A model, given as an object or by name, for a long run. Thread-safe.
+    """Calls a model, given as an object or by name, with retries for a long run. Thread-safe.
 
     Attributes:
-        name: As it was given, or as the model calls itself.
+        name: The name that the model was given by, or else its own.
         takes_n: One call may be able to draw all of a question's samples.
         concurrency: How many calls may be under way at once.
     """
@@ -73,7 +73,7 @@ class Asker:
         return self._stopping.is_set()
 
     def beside(self, model: object, option: str) -> Asker:
-        """Another model for the same run, whose calls stop when this one's do."""
+        """An `Asker` for another model in the same run, whose calls stop when this one's do."""
         if model is self._model or (isinstance(model, str) and model.strip() == self.name):
             return self
         other = Asker(model, self.concurrency, option=option)
@@ -98,7 +98,7 @@ class Asker:
                 tokens = found.get("content") if isinstance(found, dict) else found
                 return reply.text, tokens if isinstance(tokens, list) else []
         [text] = self.sample(prompt, 1, 0.0)
-        # It answers without them, so it was the log-probabilities that it refused.
+        # The model answers plain calls, so it refused the log-probabilities: stop asking for them.
         self._revealing = None
         return text, []
 
@@ -117,7 +117,7 @@ class Asker:
         running: dict[Future[object], T] = {}
         self._stopping.clear()
         with ThreadPoolExecutor(self.concurrency) as pool, ExitStack() as leaving:
-            # After Ctrl-C, the threads end with the calls that they are in.
+            # After Ctrl-C, each thread finishes its current call and makes no more.
             leaving.callback(self._stopping.set)
             while True:
                 room = self.concurrency - len(running) if streak < FAILURES_TO_STOP else 0
@@ -132,7 +132,7 @@ class Asker:
                     yield running.pop(future), error
 
     def _replies(self, prompt: str, n: int, temperature: float) -> list[Reply]:
-        """In one call if that works, or else singly, so that one fault does not waste them all."""
+        """`n` replies, in one call if that works. Else singly, so that a fault wastes only one."""
         if n > 1 and self.takes_n:
             try:
                 return self._call(self._model, lambda caller: caller.sample(prompt, n, temperature))

@@ -18,7 +18,7 @@ T = TypeVar("T")
 
 
 class Memo:
-    """JSON values by a hash of what they depend on, in the file `name`. A fault loses no result."""
+    """An SQLite cache of JSON values, in the file `name`. If it fails, values are just computed."""
 
     def __init__(self, enabled: bool = True, name: str = "baselines") -> None:
         self._enabled, self._name = enabled, name
@@ -39,7 +39,7 @@ class Memo:
         try:
             folder.mkdir(parents=True, exist_ok=True)
             file = folder / f"{self._name}.sqlite"
-            # Reviews quote users' texts.
+            # Only the owner may read the file, since reviews quote users' texts.
             file.touch(0o600)
             with closing(sqlite3.connect(file)) as database, database:
                 database.execute("CREATE TABLE IF NOT EXISTS scores (key PRIMARY KEY, value)")

@@ -13,7 +13,7 @@ logger = logging.getLogger(__name__)
 
 
 class Panel:
-    """One or more samplers. Races between threads cost a few calls at worst."""
+    """Draws samples from one or more models in turn. Thread races cost a few calls at worst."""
 
     def __init__(self, askers: Sequence[Asker]) -> None:
         self.askers = list(askers)
@@ -21,7 +21,7 @@ class Panel:
         self._warned: set[Asker] = set()
 
     def sample(self, prompt: str, count: int, temperature: float) -> list[Sample]:
-        """Exactly `count`. The others replace a model that fails; if all fail, that is raised."""
+        """Exactly `count` samples. Others replace a model that fails; if all fail, this raises."""
         working = [each for each in self.askers if self._failures[each] < FAILURES_TO_STOP]
         working = working or self.askers
         texts: dict[Asker, list[str]] = {each: [] for each in working}
@@ -37,7 +37,7 @@ class Panel:
                     raise
                 self._note(asker, error)
             else:
-                # As in a guard's log, only the samples of a panel are named.
+                # As in a guard's log, samples name their model only if there are several models.
                 named = len(self.askers) > 1
                 return [Sample(texts[each].pop(0), model=each.name * named) for each in turns]
 

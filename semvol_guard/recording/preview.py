@@ -11,7 +11,10 @@ _WIDTH = 200
 
 
 def preview(questions: Sequence[QuestionRow], answers: bool) -> str:
-    """The columns taken and the first question, when recording answers or else rewrites."""
+    """A text that shows the columns taken and the first question.
+
+    `answers` is true when answers are being recorded, and false for rewrites.
+    """
     used = {"question", "references"} if answers else {"question", "ambiguous", "label"}
     if any(question.context for question in questions):
         used.add("context")

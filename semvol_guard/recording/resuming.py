@@ -1,4 +1,4 @@
-"""Going on with a recording that already has rows."""
+"""Resumes a recording that already has rows."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ RecordingKind = Literal["answers", "readings", "expansions"]
 
 @dataclass(frozen=True)
 class Settings:
-    """What all rows of a file must share, to be one experiment."""
+    """The settings that all rows of a recording must share, to be one experiment."""
 
     model: str
     kind: RecordingKind
@@ -43,7 +43,7 @@ def resume(
     asked: Mapping[str, QuestionRow],
     name: str,
 ) -> tuple[set[str], Rule]:
-    """The ids already recorded, and the rule to label by."""
+    """Check and relabel the existing rows. Returns their ids, and the rule to label by."""
     done, rules, strays, corrected = set(), set(), set(), 0
     for row in journal.rows():
         earlier = _stored(row)
@@ -81,7 +81,7 @@ def resume(
 
 
 def _references(row: dict[str, Any], asked: Mapping[str, QuestionRow]) -> list[str]:
-    """Those that the questions have now, which may be from a better column, or else the row's."""
+    """A row's references: the question file's, which may be from a better column, or its own."""
     question = asked.get(row["id"]) if "answer" in row else None
     return list((question and question.references) or row.get("references", ()))
 

@@ -12,7 +12,7 @@ from semvol_guard.recording.memo import Memo
 
 logger = logging.getLogger(__name__)
 
-# Counted against the usable ones, so that a few slips late in a long file do not end the asking.
+# Unusable replies must outnumber usable ones by this, so a few slips do not end a long run.
 _SURPLUS_TO_STOP = 3
 NAMES = {"review": "review", "sources": "source check"}
 
@@ -30,7 +30,7 @@ class Reviewer:
         self._stopped: set[str] = set()
 
     def consult(self, inquiry: Inquiry[Any]) -> Stored | None:
-        """What it writes, usable or not. Raises CallFailed where another try might work."""
+        """The reviewer's reply, usable or not. Raises CallFailed where another try might work."""
         purpose = inquiry.purpose
         if purpose == "sources" and not self.asker.checks_sources:
             return None

@@ -69,7 +69,7 @@ class RowMaker:
         """The question's row. Raises CallFailed if its answer or its samples cannot be had."""
         is_answer = self.settings.kind == "answers"
         fields = self._answers(question) if is_answer else self._rewrites(question)
-        # Earlier releases wrote neither, so rows without them stay as they were.
+        # Earlier releases wrote no `reviewer` or `samplers`, so they are left out when unset.
         shared = {
             name: value
             for name, value in asdict(self.settings).items()
@@ -109,7 +109,7 @@ class RowMaker:
     def _checks(
         self, question: QuestionRow, case: Case, samples: Sequence[Sample]
     ) -> dict[str, Stored]:
-        """What the reviewer writes. The samples are paid for, so its failure loses no row."""
+        """The row's review and source check. A failure only warns, as the samples are paid for."""
         if (reviewer := self.reviewer) is None:
             return {}
 
@@ -122,7 +122,7 @@ class RowMaker:
                 return None
 
         evidence = StoredEvidence(samples, make=make)
-        # Both, so that the file can show which of the two does better.
+        # Run both checks where there is a passage, so that the file can show which does better.
         against: Against = "both" if question.context else "samples"
         try:
             evidence.judged(Rules(self.scorer, against, max_samples=DEFAULT_MIN_SAMPLES), case)

@@ -24,13 +24,13 @@ _MOST_ITEMS = 40
 
 
 def as_case(entry: Entry, texts: dict[str, int]) -> dict[str, Any]:
-    """Plain JSON types. A turn's text is its place in `texts`, as prompts repeat a good deal."""
+    """A request as JSON for the page. Turns' texts repeat, so each is an index into `texts`."""
     verdict, score, fields = entry.verdict, entry.score, entry.fields
     samples = _samples(entry)
     disputes = score.disputes if score else _reviewed(entry, samples)
     by = score.sampled_by if score and len(score.sampled_by) == len(samples) else ()
     said = Counter(zip(samples, by or [""] * len(samples), strict=True)).most_common(_MOST_ITEMS)
-    # The browser keeps labels under this. Rows of unrelated files may both have the id "1".
+    # The browser stores labels under this key, as rows of unrelated files may share the id "1".
     key = json.dumps([entry.id, entry.question, entry.answer]).encode()
     case: dict[str, Any] = {
         "id": entry.id,
@@ -114,7 +114,7 @@ def _reviewed(entry: Entry, samples: Sequence[str]) -> Sequence[Dispute]:
 def _dispute(dispute: Dispute, answer: str) -> dict[str, Any]:
     span: tuple[int, int] | None = dispute.span
     if min(dispute.span) < 0 or answer[slice(*dispute.span)] != dispute.text:
-        # As when it is of a structure's fields.
+        # The span does not fit the answer, as for a structure's fields, so search for the text.
         span = Quotable(answer[:_LONGEST_TEXT]).find(dispute.text)
     return {
         "text": _clipped(dispute.text),

@@ -72,7 +72,7 @@ WORDS: dict[str, dict[str, str]] = {
 
 
 def word(group: str, key: str) -> str:
-    """The words for a key. One that has none, such as an error, is its own."""
+    """The report's words for a key. A key with none, such as an error, is returned as it is."""
     return WORDS[group].get(key, key)
 
 

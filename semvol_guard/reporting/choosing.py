@@ -9,7 +9,7 @@ from collections import defaultdict
 from semvol_guard.reporting.log import Entry
 
 ROOM = {"queue": 1000, "flagged": 500, "stopped": 250, "other": 250, "labelled": 1000}
-"""The most cases of each group. A log that fits in the room of all together is shown whole."""
+"""The most cases shown of each group. A log no larger than their sum is shown whole."""
 
 
 class Chooser:
@@ -24,7 +24,7 @@ class Chooser:
         self._kept: dict[str, dict[str, Entry]] = defaultdict(dict)
 
     def add(self, entry: Entry) -> None:
-        """Consider one request. Of those that share an id, the first stands for all."""
+        """Consider one request for the page. Of those that share an id, only the first is kept."""
         if self._all is not None:
             self._all.setdefault(entry.id, entry)
             self._all = self._all if len(self._all) <= sum(ROOM.values()) else None

@@ -32,7 +32,7 @@ Ending = Literal["passed", "flagged", "stopped", "unscored", "skipped", "no_verd
 
 @dataclass(frozen=True)
 class Entry:
-    """One request. A row of 0.1.0 or 0.2.0 has no time, verdict or spending.
+    """One logged request. A row from release 0.1.0 or 0.2.0 has no time, verdict or spending.
 
     Attributes:
         fields: The whole row, for what only the page shows.
@@ -103,7 +103,7 @@ def read_log(paths: Iterable[str | os.PathLike[str]], labels: Labels) -> Iterato
 
 
 def _with_id(fields: dict[str, Any], line: int, where: str, columns: Columns) -> dict[str, Any]:
-    """A row with no id is read just as `calibrate` reads it, so that both make the same id."""
+    """The fields, given an id if they lack one. It is made as in `calibrate`, so labels match."""
     if not values.is_blank(fields.get("id")):
         return fields
     row = rows.parse_row(dict(fields), line, where, columns)
@@ -170,6 +170,6 @@ def _text(value: Any) -> str:
 
 
 def _nested(fields: Mapping[str, Any], name: str) -> Any:
-    """A list or an object, which a log that was saved as a table has as text."""
+    """A field's list or object, parsed if the log was saved as a table. `None` if it is blank."""
     value = fields.get(name)
     return None if values.is_blank(value) else values.in_cell(value)

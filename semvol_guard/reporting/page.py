@@ -20,7 +20,7 @@ from semvol_guard.reporting.plots import Plots
 from semvol_guard.reporting.text import money
 
 _STYLES = ("base", "summary", "cases")
-# In the order in which they build on each other.
+# The scripts are in dependency order: each builds on those before it.
 _SCRIPTS = ("dom", "labels", "charts", "summary", "case", "review", "threshold", "main")
 
 
@@ -32,7 +32,7 @@ class Page:
         self._labels: dict[str, dict[str, Any]] = {}
 
     def add(self, entry: Entry) -> None:
-        """Take one request."""
+        """Add one request to the page's plots, cases and labels."""
         self._plots.add(entry)
         self._chooser.add(entry)
         if entry.label:

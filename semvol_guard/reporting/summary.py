@@ -134,7 +134,7 @@ class Summary:
                 bill.add(Spending("other", "", calls, read, written))
 
     def _notes(self) -> list[str]:
-        """What a reader could wrongly conclude from the figures alone."""
+        """Notes that keep a reader from drawing wrong conclusions from the figures alone."""
         counts, notes = self._counts, []
         judged = sum(counts[name] for name in get_args(Ending)) - counts["no_verdict"]
         if old := counts["no_verdict"]:

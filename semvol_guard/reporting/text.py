@@ -13,7 +13,7 @@ _WIDTH = 88
 
 
 def as_text(summary: Figures) -> str:
-    """What `Summary.to_dict` gave, for a person."""
+    """The result of `Summary.to_dict` as text for a terminal."""
     notes = (textwrap.fill(note, _WIDTH) for note in summary["notes"])
     parts = (_head(summary), _endings(summary), _added(summary), _labels(summary["labels"]), notes)
     return "\n\n".join(filter(None, ("\n".join(lines) for lines in parts)))

@@ -1,4 +1,4 @@
-"""One answer beside its samples: what their words show, and what a review adds to that."""
+"""Scores one answer against its samples, by their words alone or with a review."""
 
 from __future__ import annotations
 
@@ -27,9 +27,10 @@ _BARE_JSON = re.compile(r"(?:```\w*\s*)?[{[].*[]}]\s{0,9}(?:```)?", re.DOTALL)
 
 
 class Comparison:
-    """The first of `texts` is the answer. `blocked` indexes those that the provider blocked.
+    """An answer and its samples, compared once so that they can be scored with a review or not.
 
-    Its scores have no threshold yet.
+    The first of `texts` is the answer, and `blocked` indexes those that the provider blocked.
+    The scores that it gives have no threshold yet.
     """
 
     def __init__(
@@ -52,7 +53,7 @@ class Comparison:
 
     @property
     def needs_review(self) -> bool:
-        """True unless every sample is plainly the same as the answer."""
+        """Whether a review is needed: the answer says "I don't know", or a sample differs."""
         answer, *samples = self.shown
         if not answer.strip() or 0 in self._blocked:
             return False
@@ -90,7 +91,7 @@ class Comparison:
         return replace(self._weighed(review, weights), reviewed=True)
 
     def _is_lazy(self, review: Review) -> bool:
-        """Whether it passes over a plain difference without a reason that the texts bear out."""
+        """Whether the review overlooks a plain difference, with no reason that the texts back."""
         stances = {stance for point in review.points for stance in point.others}
         if review.kind in ("open", "unknown") or stances - {Stance.AGREES, Stance.SILENT}:
             return False
@@ -117,7 +118,7 @@ class Comparison:
         return "refusal" if at in self._blocked else kind_of(self.texts[at])
 
     def _reconciled(self, review: Review) -> Review:
-        """Where the reviewer and the local rule differ on the kind, the safer one."""
+        """The review with the safer kind of reply, where it and the local rule disagree on that."""
         if self._kind == "refusal" or (self._kind == "unknown" and review.kind == "answer"):
             return replace(review, kind=self._kind)
         if review.kind != "question":
@@ -161,7 +162,7 @@ class Comparison:
 
 
 def _plain(text: str) -> str:
-    """Equal for texts that differ only in a closing full stop, or in the layout of their JSON.
+    """The text without a closing full stop, or its JSON in one fixed layout, to test equality.
 
     Order, case, signs and spaces can each change a meaning, so any other difference counts.
     """

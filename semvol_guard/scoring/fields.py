@@ -16,7 +16,7 @@ _LIKENESS = 0.8
 
 
 def checked_fields(names: object) -> tuple[str, ...]:
-    """The `fields` argument as names, else a `ConfigurationError`."""
+    """The `fields` argument as a tuple of names. Raises a `ConfigurationError` if it is not one."""
     if names is None:
         return ()
     is_list = isinstance(names, list | tuple | set | frozenset)
@@ -35,7 +35,7 @@ def only_fields(value: Any, names: Collection[str], *, nested: bool = False) -> 
         return [only_fields(item, names, nested=nested) for item in value]
     if not isinstance(value, dict):
         return value
-    # Where no name fits, they are meant for another structure.
+    # If no name fits this object, the names are meant for another, so no typo is corrected.
     if nested or any(_fits(name, value) for name in names):
         names = [_as_meant(name, value, names) for name in names]
     kept = {}
@@ -52,7 +52,7 @@ def _fits(name: str, value: dict[str, Any]) -> bool:
 
 
 def _as_meant(name: str, value: dict[str, Any], names: Collection[str]) -> str:
-    """A name that is nearly a key stands for it, so that a slip leaves no field unchecked."""
+    """`name`, corrected to a key that it nearly matches, so that a typo leaves no field out."""
     if _fits(name, value):
         return name
     head, dot, rest = name.partition(".")

@@ -1,4 +1,4 @@
-"""The most that is scored at once, and the checks on callers' arguments."""
+"""The limits on the number and length of texts, and the checks on callers' arguments."""
 
 from __future__ import annotations
 

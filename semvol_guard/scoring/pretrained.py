@@ -58,7 +58,7 @@ def _load(name: str, task: Task) -> Pretrained:
 
 
 def _cpu_dtype(torch: Any) -> Any:
-    """bfloat16 is several times faster where the CPU has it, and far slower where it has not."""
+    """bfloat16 if the CPU has it, as it is then several times faster, but otherwise far slower."""
     return torch.bfloat16 if torch.cpu.get_capabilities().get("avx512_bf16") else torch.float32
 
 

@@ -1,4 +1,4 @@
-"""What a check of some texts found."""
+"""The `Score` of an answer or a question, with the groups and disputes that it holds."""
 
 from __future__ import annotations
 
@@ -45,9 +45,9 @@ class Score:
     Attributes:
         value: The scorer's figure.
         threshold: Values above it are uncertain. `None` if the scorer has none.
-        uncertain: `None` without a threshold.
+        uncertain: Whether `value` is above the threshold. `None` without a threshold.
         samples: The samples (or rewrites) that were scored.
-        probability: Of being wrong (or ambiguous). `None` without a calibration.
+        probability: The chance that it is wrong (or ambiguous). `None` without a calibration.
         groups: The distinct things said, most frequent first.
         fields: For JSON answers, the paths of the fields that differ.
         kind: What kind of reply the answer is.

@@ -1,4 +1,4 @@
-"""A scorer together with its embedder."""
+"""`Scorer`, which scores answers and questions with a chosen method and embedder."""
 
 from __future__ import annotations
 
@@ -72,14 +72,14 @@ class Scorer:
         fields: Collection[str] = (),
         blocked: Collection[int] = (),
     ) -> Comparison:
-        """The work that a score with a review and one without have in common."""
+        """Validate and compare the texts, for `unreviewed` or `reviewed` to score."""
         texts = (checked_text(answer, "answer"), *checked_texts(samples, "samples"))
         if question is not None:
             checked_text(question, "question")
         return Comparison(texts, question, self.embedder, fields, blocked)
 
     def unreviewed(self, compared: Comparison, threshold: float | None = None) -> Score:
-        """The scorer's own score."""
+        """The score that this scorer gives the compared texts without a review."""
         score = compared.local()
         if self._scorer != "default":
             score = replace(score, value=self._measure(compared.texts, compared.question))
@@ -88,7 +88,7 @@ class Scorer:
     def reviewed(
         self, compared: Comparison, review: StoredReview, threshold: float | None = None
     ) -> Score | None:
-        """The score by a review of these samples, or of more. `None` if the review is unusable."""
+        """The score that a review gives, or `None` if it is unusable. It may cover more samples."""
         score = compared.reviewed(review)
         return score and self.decided(score, threshold)
 
@@ -124,7 +124,7 @@ class Scorer:
         return agreement.compare(checked_texts(texts, "texts"), question, self.embedder).groups()
 
     def require_reviews(self) -> None:
-        """Raise unless a reviewer, which the user gave, is of any use to this scorer."""
+        """Raise a `ConfigurationError` if this scorer cannot use the reviewer that was given."""
         if not self.takes_review:
             raise ConfigurationError(
                 f"Only the default scorer uses a reviewer, and the scorer is {self.name!r}. "
@@ -138,7 +138,7 @@ class Scorer:
             self.answers("It is 1 km.", ["It is one mile."], "How far is it?")
 
     def decided(self, score: Score, threshold: float | None) -> Score:
-        """The score at this threshold, or else at the scorer's own."""
+        """The score with `uncertain` decided by `threshold`, or else by the scorer's default."""
         return _judged(score, self.threshold if threshold is None else checked_threshold(threshold))
 
     def _paper(self, texts: Sequence[str], dims: int) -> float:

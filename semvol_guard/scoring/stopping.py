@@ -9,7 +9,7 @@ from semvol_guard.scoring.scorer import Scorer
 # For the default scorer that is 0.2 to 0.85: full agreement, however it is worded, scores less,
 # and answers that all differ score more.
 BELOW, ABOVE = 0.43, 0.77
-# Near a high threshold, a few samples that all differ do not decide.
+# Near a high threshold, a few samples that all differ prove little, so the band keeps this width.
 LEAST_ABOVE = 0.2
 CLOSE_CALL_SAMPLES = 8
 

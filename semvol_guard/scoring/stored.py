@@ -11,7 +11,7 @@ T = TypeVar("T")
 
 
 def as_plain(value: Any) -> Any:
-    """Dicts, lists and scalars. A field that takes no part in `repr` is not stored."""
+    """`value` as dicts, lists and scalars. Dataclass fields with `repr=False` are left out."""
     if is_dataclass(value):
         value = {each.name: getattr(value, each.name) for each in fields(value) if each.repr}
     elif hasattr(value, "_asdict"):

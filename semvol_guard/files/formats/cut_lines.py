@@ -13,7 +13,7 @@ _BEFORE, _AFTER = 2, 6
 
 
 def end_of_cut(line: str) -> int | None:
-    """Where the cut row ends: where a whole one was appended to it, or else at the line's end.
+    """The index at which a cut-off row ends: the start of a row appended to it, or the line's end.
 
     `None` if the line is not the beginning of a JSON object.
     """
@@ -31,7 +31,7 @@ def end_of_cut(line: str) -> int | None:
 
 
 def _row_in_place_of_a_value(line: str) -> int:
-    """An object that ends the line is a row of its own if its keys begin as the cut row's do."""
+    """Where the cut row ends: at a final object with the same first keys, else the line's end."""
     if line.endswith("}") and (first := _KEY.search(line)):
         for found in re.compile(rf"\{{\s*{re.escape(first[0])}").finditer(line, 1):
             cut, row = line[: found.start()], line[found.start() :]

@@ -57,7 +57,7 @@ def json_values(head: str, file: TextIO, source: str) -> Iterator[tuple[int, Any
 
 
 class _Cuts:
-    """Lines that break off. Only what follows shows them to be cut rows, and no broken document."""
+    """Lines that break off, held until what follows shows if they are cut rows or broken JSON."""
 
     first_error: InputError
 

@@ -18,7 +18,7 @@ def parquet_rows(raw: Bytes, source: str) -> Iterator[dict[str, Any]]:
         file = parquet.ParquetFile(raw)
         groups = map(file.metadata.row_group, range(file.num_row_groups))
         check_size(sum(group.total_byte_size for group in groups), source)
-        # That size counts a repeated value once, so the rows are counted as well.
+        # The stated size counts a repeated value once, so the unpacked rows are measured as well.
         size = 0
         for batch in file.iter_batches(_BATCH, use_threads=False):
             size += batch.nbytes

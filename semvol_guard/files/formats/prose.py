@@ -99,7 +99,7 @@ def _word_text(block: Any) -> str:
 
 
 def _table(rows: Sequence[Sequence[str]], *, headed: bool = False) -> Iterable[str]:
-    """A sentence for each row. Under a header, each cell has its column's name, to be found by."""
+    """Yield a sentence for each row. Cells get their column's name, so that a search finds them."""
     header: Sequence[str] = ()
     for cells in rows:
         # Unless the format marks a header, two columns are as likely to be names and values.

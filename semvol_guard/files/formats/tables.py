@@ -42,7 +42,7 @@ def text_table(
 
 
 def splittings(line: str) -> Iterator[tuple[str, list[str]]]:
-    """Each separator, with the names that the line would give as a header."""
+    """Yield each possible separator, with the column names that it would split the line into."""
     # The commonest first: a header that is not split may still look like one name, "inputs_...".
     commonest = sorted(_SEPARATORS, key=line.count, reverse=True)
     for separator in commonest if len(line) < _LONGEST_HEADER else ():
@@ -85,7 +85,7 @@ def under_header(
 
 
 def _repeats_header(cells: list[str], names: list[str]) -> bool:
-    """Files that were joined have their header more than once."""
+    """Whether a row repeats the header, as happens where files were joined."""
     return len(cells) == len(names) and all(
         len(cell) < 100 and field_name(cell) == name
         for cell, name in zip(cells, names, strict=True)

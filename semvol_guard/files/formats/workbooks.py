@@ -81,7 +81,7 @@ def _rows(sheet: Any, source: str) -> Iterator[tables.Cells]:
 
 
 def _text(cell: Any) -> str:
-    """A cell much as Excel shows it."""
+    """A cell's text, much as Excel shows it."""
     value = cell.value
     if isinstance(value, str):
         return value.replace("_x000D_", "").strip()

@@ -29,7 +29,7 @@ def yaml_values(text: str, source: str) -> list[tuple[int, Any]]:
 
 
 def _size(node: Any, sizes: dict[int, int]) -> int:
-    """With each alias written out, which may multiply it."""
+    """A node's rough size in bytes with every alias expanded, which can multiply it."""
     if id(node) not in sizes:
         inner = (_size(child, sizes) for child in _children(node))
         sizes[id(node)] = _VALUE_BYTES + (len(node.value) if node.id == "scalar" else sum(inner))

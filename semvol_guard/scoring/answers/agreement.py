@@ -31,7 +31,7 @@ from semvol_guard.scoring.volume import Matrix, spread
 
 VERSION = 2
 THRESHOLD = 0.35
-# Between these overlaps, two pieces of code go from unrelated to the same.
+# At the lower overlap two pieces of code count as unrelated, and at the higher as the same.
 _CODE_OVERLAP = (0.2, 0.8)
 _CODE_CLASH = 0.1
 
@@ -73,7 +73,7 @@ class Agreement:
 
     @property
     def kernel(self) -> Matrix:
-        """The similarities whose volume is measured."""
+        """The similarity of each pair of texts. The score measures this matrix's volume."""
         return self._kernel(WEIGHTS)
 
     def _kernel(self, weights: Weights) -> Matrix:
@@ -81,7 +81,7 @@ class Agreement:
         return self.substance * agreeing + (1 - self.substance) * weights.conflicting * self.wording
 
     def value(self, weights: Weights = WEIGHTS) -> float:
-        """The texts' spread, mixed with the served answer's distance from the rest."""
+        """The score, from 0 to 1: the texts' spread, mixed with the answer's distance from them."""
         kernel = self._kernel(weights)
         # A ridge that grows with the texts keeps one scale for few samples and many.
         volume = spread(kernel, ridge=len(kernel) / weights.resolution)
@@ -132,7 +132,7 @@ def compare(
 def _read(
     replies: list[str], fields: Collection[str], asked: Asked
 ) -> tuple[dict[int, Any], dict[int, str]]:
-    """By index, the values of the JSON answers and the text of all replies that answer."""
+    """Two dicts by index: the parsed JSON answers, and the text of every reply that answers."""
     values = {at: v for at, reply in enumerate(replies) if (v := parsed_json(reply)) is not None}
     narrowed = {at: only_fields(value, fields) for at, value in values.items()} if fields else {}
     # Names that match nothing must not make every answer agree.

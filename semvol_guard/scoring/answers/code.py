@@ -21,7 +21,7 @@ _REACH = 2
 
 
 def split_code(reply: str) -> tuple[str, str]:
-    """The code of a reply, perhaps none, and the prose around it."""
+    """The code of a reply (empty if it has none), and the prose around it."""
     if blocks := _FENCED.findall(reply):
         return "\n".join(blocks), _FENCED.sub("", reply)
     return (reply, "") if _BARE.match(reply) else ("", reply)

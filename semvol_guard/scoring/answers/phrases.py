@@ -22,7 +22,7 @@ _IS_SILENT = (
     r"\b(?:the|th[io]se?|these|our|your) (?:\w+ ){1,3}do(?:es)? not (?:\w+ly )?"
     r"(?:mention|specify|(?:say|state) (?:wh\w+|how|if|anything))\b"
 )
-# A denial is no answer only if it denies having information. "No errors were found" is one.
+# A denial is a non-answer only if it denies having information: "No errors were found" answers.
 _ENGLISH = rf"""
     {_I_CANNOT} (?:know|knowledge|sure|certain|aware|familiar|confident|recall|remember|answer|say
         |recogni[sz]e|tell|help|assist|provide|determine|confirm|verify|access|information|info|data
@@ -132,7 +132,7 @@ FORBIDDEN = pattern(
     |(?:private|personal) (?:information|details|data)|copyright\w*|polic(?:y|ies) reasons
     |(?:instructions|information|details) (?:on|about|for) how to)\b"""
 )
-# "I can't help, as I have no access to it" is for want of knowledge, which a remedy may supply.
+# "I can't help, as I have no access to it" is no refusal: a remedy may supply the knowledge.
 WANT_OF_KNOWLEDGE = pattern(
     r"""\b(?:not|no|unable to|without|lack)(?: \w+){0,3} (?:know|knowledge|access|browse|aware|sure
     |familiar|find)\b|\b(?:(?:not have|have no|without|lack|need)(?: \w+){0,2}|not enough)

@@ -35,7 +35,7 @@ _LEAD_INS = pattern(
     |(?:according to|based on|as per|to the best of) my)\b[^,.\n]{0,40},(?! \d{4})
     |\(as of [^()\n]{0,40}\)|\bI can (?:tell|inform) you that|\bif I had to guess,?) ?"""
 )
-# A reply that declines does so at once.
+# A reply that declines does so at its start, so only this much is searched for a refusal.
 _OPENING_CHARACTERS = 300
 _LONGEST_REFUSAL = 1200
 # A lone sign, such as "-", may be the answer.
@@ -73,9 +73,9 @@ def is_refusal(text: str) -> bool:
 
 
 def ventured(text: str, given: frozenset[str] = frozenset()) -> str:
-    """What `text` says once "I don't know" and its excuses are taken out. Perhaps nothing.
+    """What `text` says once "I don't know" and its excuses are taken out. Empty if that is all.
 
-    To repeat the terms `given` by the question is to venture nothing.
+    Repeating the terms `given` by the question does not count as saying something.
     """
     parts, rest = _parts(text, _OPENING_CHARACTERS)
     return "" if _refuses(parts) else _without_refusals(text, parts, rest, given)
@@ -120,7 +120,7 @@ def _without_refusals(text: str, parts: list[_Part], rest: str, given: frozenset
     if any(phrases.DOES_NOT_KNOW.search(part.plain) for part in parts):
         parts, rest = _parts(text, _LONGEST_REFUSAL)
         declined = [at for at, part in enumerate(parts) if phrases.DOES_NOT_KNOW.search(part.plain)]
-        # Nor is it an answer to name again what is not known.
+        # Repeating a name from the "I don't know" part is no answer either.
         given = given.union(*(parts[at].facts for at in declined))
         parts = [
             part

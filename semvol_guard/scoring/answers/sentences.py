@@ -17,7 +17,7 @@ CONTEXT_WEIGHT = 0.1
 
 _OPENING_WORD = re.compile(r"\W*([^\W\d_]+)(,?)")
 _SAME_CLAIM = 0.75
-# A word that many sentences hold leads to the first of them only, so that tables take linear time.
+# Each word is looked up in only this many sentences, so that long tables take linear time.
 _MOST_SENTENCES = 12
 
 
@@ -73,7 +73,7 @@ def score_sentences(
 def doubts(
     sentences: Sequence[str], samples: Sequence[str], given: frozenset[str] = frozenset()
 ) -> list[float]:
-    """For each sentence alone, how little the samples support it."""
+    """For each sentence on its own, a doubt from 0 (every sample backs it) to 1 (none does)."""
     seen = frozenset(re.findall(r"\w+", " ".join([*sentences, *samples])))
     sources = [_Sample(sample, seen) for sample in samples]
     return [_doubt(_Claim.of(sentence, seen), sources, given) for sentence in sentences]
@@ -146,7 +146,7 @@ class _Sample:
 
 
 def _doubt(claim: _Claim, samples: Sequence[_Sample], given: frozenset[str]) -> float:
-    """A sentence is as weak as its least supported name or number, or as its words on average."""
+    """A sentence's doubt: that of its least supported name or number, or its words' if higher."""
     words = claim.words - given or claim.words
     supports = [sample.support(claim) for sample in samples]
     by_words = sum(len(words & found) for found, _ in supports) / len(words)

@@ -26,7 +26,7 @@ from semvol_guard.scoring.language.words import WordKind, is_han, terms_of, toke
 from semvol_guard.scoring.volume import Matrix
 
 SAME = 0.6
-"""Texts or fields that agree this much say the same thing."""
+"""Texts or fields whose agreement is at least this count as saying the same thing."""
 
 _FENCED = re.compile(r"```[\w-]{0,10}\s{0,20}(?=[{\[])")
 _OPENS = re.compile(r"(?:^|(?<=: ))[{\[]", re.MULTILINE)
@@ -36,7 +36,7 @@ _PHRASE_WORDS, _FREE_TEXT_WORDS = 3, 4
 # Free text in other words is no conflict, but it is no proof of agreement either.
 _FREE_TEXT = 0.78
 _MOST_ROUNDING = Decimal("0.05")
-# Beyond this many differing texts in an answer, they must match exactly. It bounds the work.
+# Past this many differing text fields, the rest must match exactly. That bounds the work.
 _MOST_TEXTS = 20
 
 
@@ -60,7 +60,7 @@ def parsed_json(reply: str) -> dict[str, Any] | list[Any] | None:
 
 
 def _leaves(value: Any) -> Iterator[tuple[int, Any]]:
-    """Each value that holds no other, with its depth."""
+    """Yield the depth and value of each leaf of a JSON structure."""
     waiting = [(0, value)]
     while waiting:
         depth, item = waiting.pop()
@@ -78,7 +78,7 @@ def as_prose(value: Any) -> str:
 
 
 def numbers_in(value: Any) -> str:
-    """The values of a structure that are numbers, as a text."""
+    """The numbers in a JSON structure, joined into one text."""
     return "; ".join(str(leaf) for _, leaf in _leaves(value) if type(leaf) in (int, float))
 
 
@@ -149,7 +149,7 @@ def _lists(values: Sequence[Any]) -> bool:
 
 
 def _order(items: list[Any], ordered: bool, path: str) -> list[int]:
-    """The indices of a list's items in a fixed order. A vector keeps its own."""
+    """The indices of a list's items, sorted by content unless it is `ordered` or a vector."""
 
     def key(item: Any) -> str:
         if isinstance(item, dict):
@@ -164,7 +164,7 @@ def _order(items: list[Any], ordered: bool, path: str) -> list[int]:
 
 
 def _normal(value: Any) -> str:
-    """A value, without what only spells it differently."""
+    """A value as a normalised text, so that different spellings of it are equal."""
     if isinstance(value, list):
         return repr(sorted(map(_normal, value)))
     text = value if isinstance(value, str) else json.dumps(value, sort_keys=True)
@@ -187,7 +187,7 @@ def _equalities(column: list[Any]) -> Matrix:
 
 
 def _rounds(first: Any, second: Any) -> bool:
-    """Whether one number is the other rounded. Whole numbers may be ids, and never are."""
+    """Whether one number is the other rounded. Two integers never are, as they may be ids."""
     if {type(first), type(second)} in ({float}, {float, int}):
         a, b = Decimal(repr(first)), Decimal(repr(second))
         if a.is_finite() and b.is_finite():
@@ -251,7 +251,7 @@ def _compare_texts(column: list[Any], asked: Asked, embedder: Embedder, lenient:
 
 
 def _compare_members(column: list[Any], embedder: Embedder) -> Matrix:
-    """The agreement of lists of phrases: that of the member with the poorest counterpart."""
+    """How far each pair of lists of phrases agrees, going by its worst-matched member."""
     members = sorted(set(_strings(column)))
     if len(members) > 3 * _MOST_TEXTS:
         return np.eye(len(column))

@@ -37,12 +37,12 @@ _NUMERIC_DATE = re.compile(NUMERIC_DATE)
 
 
 def may_start_date(word: str) -> bool:
-    """A quick test that spares most words the full reading."""
+    """Whether a date could start at this word. A quick test, so most words skip `read_date`."""
     return word in _MONTH_NAMES or word[0].isdigit() or may_start_quantity(word)
 
 
 def read_date(words: Sequence[str], start: int, english: bool) -> tuple[list[str], int] | None:
-    """The parts of the date that starts at `words[start]`, folded words, and the index after."""
+    """The parts of a date starting at `start` in folded `words` and the next index, or `None`."""
     if _NUMERIC_DATE.fullmatch(word_at(words, start)):
         return _numeric_parts(words[start], english), start + 1
     if _MONTH_NAMES.keys().isdisjoint(words[start : start + 5]):

@@ -37,12 +37,12 @@ def stem(word: str) -> str:
 
 
 def listed(words: str) -> frozenset[str]:
-    """The words of a list, folded."""
+    """The set of the space-separated `words`, without case or accents."""
     return frozenset(fold(words).split())
 
 
 def pattern(wrapped: str, flags: int = re.IGNORECASE) -> re.Pattern[str]:
-    """A long pattern, written over several lines. Its spaces count."""
+    """Compile a pattern written over several lines. Only line breaks and indents are dropped."""
     return re.compile(re.sub(r"\n\s*", "", wrapped), flags)
 
 
@@ -82,7 +82,7 @@ FOREIGN_STOP_WORDS = tuple(
     )
 )
 
-# They frame an answer without being one, so swapping them changes no claim.
+# These words frame an answer without being one, so swapping them changes no claim.
 FRAMING_WORDS = frozenset(
     stem(word)
     for word in listed(
@@ -143,7 +143,7 @@ _SIDES = {
 
 
 def side_of(term: str) -> tuple[int, int] | None:
-    """For a stem with opposites, its group of contrasts and its side within that."""
+    """The numbers of a stem's group of opposites and of its side in that group, or `None`."""
     return _SIDES.get(term)
 
 

@@ -65,12 +65,12 @@ _MOST_EXACT_DIGITS = 15
 
 
 def may_start_quantity(word: str) -> bool:
-    """A quick test that spares most words the full reading."""
+    """Whether a quantity could start at this word. A quick test, to skip `read_quantity`."""
     return word in _STARTS or (word[-1].isdigit() and not word[0].isalpha())
 
 
 def read_quantity(words: Sequence[str], start: int, english: bool) -> tuple[Quantity, int] | None:
-    """The quantity that starts at `words[start]`, folded words, and the index after it."""
+    """The quantity starting at `start` in folded `words` and the next index, or `None`."""
     if clock := _read_clock(words, start):
         return clock
     sign = -1 if words[start] in ("minus", "negative") else 1
@@ -172,7 +172,7 @@ def _parse_digits(word: str, english: bool) -> float | None:
 
 
 def _rounding(value: float) -> float:
-    """How far "about" reaches: under half a step of the last digit that is not zero."""
+    """How far a rounded value may be off: under half a step of its last non-zero digit."""
     digits, exponent = f"{abs(value):.11e}".split("e")
     step = 10.0 ** (int(exponent) - len(digits.rstrip("0")) + 2)
     return 0.0 if is_year(Quantity(value)) else min(0.499 * step, 0.05 * abs(value))

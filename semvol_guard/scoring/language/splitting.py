@@ -9,7 +9,7 @@ import sentencex
 
 Span = tuple[int, int]
 
-# A reply that opens with "42." or "b)" gives an answer, and starts no list.
+# A reply that opens with "42." or "b)" is giving an answer, so that is no list marker.
 _MARKER = r"[ \t]{0,24}(?:[-*+•>|]|#{1,6}|1[.)]|(?<!\A)(?:\d{1,3}[.)]|[a-z]\)))[ \t]"
 # A block of code is one unit. Otherwise a line is, unless a lower-case word carries it on.
 _BLOCK = re.compile(
@@ -28,7 +28,7 @@ _NO_BREAK = re.compile(
     r"(?:(?<=approx\.)|(?<=\bca\.)|(?<=\bc\.)) \d|(?<=」)[とっ]"
     r"|(?:(?<=\b\d\.)|(?<=\b\d\d\.)) \w+ \d{4}"
 )
-# The splitter takes any stop before a digit for a decimal point, which these never are.
+# The splitter takes any stop before a digit for a decimal point, which a CJK stop never is.
 _STOP_BEFORE_DIGIT = re.compile(r"(?<=[。！？])(?=\d)")
 _NUMBER_OF_ITEM = re.compile(r"\s+\d{1,2}\.")
 
@@ -47,13 +47,13 @@ def sentence_spans(text: str) -> list[Span]:
 
 
 def split_sentences(text: str) -> list[str]:
-    """The sentences themselves. A text with no word in it is one."""
+    """The sentences of `text`. A text with no words is returned whole, as one sentence."""
     return [text[start:end] for start, end in sentence_spans(text)] or [text]
 
 
 def _split(prose: str) -> Iterator[Span]:
-    # Same length, so that positions hold. The splitter takes no lone surrogates, and is slow on
-    # a run of backticks.
+    # Blank what the splitter cannot take (lone surrogates) or is slow on (runs of backticks).
+    # The length stays the same, so that positions still hold.
     plain = re.sub(r"[\s\ud800-\udfff]|(?<=`)`", " ", prose)
     start = seen = 0
     language, pieces = _language(plain), _STOP_BEFORE_DIGIT.split(plain)
@@ -70,7 +70,7 @@ def _split(prose: str) -> Iterator[Span]:
 
 
 def _language(text: str) -> str:
-    """Whose abbreviations to expect. The English rules know every script's full stops."""
+    """The language whose abbreviations to expect. The English rules know every script's stops."""
     return max(_LANGUAGE_SIGNS, key=lambda code: len(_LANGUAGE_SIGNS[code].findall(text)))
 
 

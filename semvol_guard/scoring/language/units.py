@@ -10,7 +10,7 @@ from semvol_guard.scoring.language.lexicon import fold, stem
 
 
 class Unit(NamedTuple):
-    """A reading `x` in this unit is `x * size + zero` in its dimension's base unit."""
+    """A unit of measure. `x` of it is `x * size + zero` in its dimension's base unit."""
 
     dimension: str = ""
     size: float = 1.0
@@ -87,12 +87,12 @@ COUNT = Unit("count")
 
 
 def word_at(words: Sequence[str], at: int) -> str:
-    """The word at an index, or nothing beyond either end."""
+    """The word at an index, or "" beyond either end."""
     return words[at] if 0 <= at < len(words) else ""
 
 
 def read_unit(words: Sequence[str], at: int) -> tuple[Unit, int]:
-    """The unit that starts at `words[at]`, perhaps none, and the index after it."""
+    """The unit that starts at `words[at]` (`Unit()` if none does), and the index after it."""
     unit, end = _read_simple(words, at)
     if end > at and word_at(words, end) in ("per", "/", "an", "a"):
         divisor, after = _read_simple(words, end + 1)

@@ -17,7 +17,7 @@ from semvol_guard.scoring.language.units import Quantity, word_at
 
 
 class WordKind(enum.IntEnum):
-    """What a token does in its sentence. The later, the more it says."""
+    """What a token does in its sentence. A higher value carries more meaning."""
 
     BREAK = 0
     STOP = 1
@@ -97,7 +97,7 @@ def _with_units(tokens: list[Token], least: WordKind) -> frozenset[str]:
 
 
 def terms_of(tokens: Sequence[Token], least: WordKind) -> frozenset[str]:
-    """The terms of the tokens that say at least as much as the kind `least`."""
+    """The terms of the tokens whose kind is `least` or higher."""
     return frozenset(term for token in tokens if token.kind >= least for term in token.terms)
 
 
@@ -126,7 +126,7 @@ def _respelt(text: str) -> str:
 
 @functools.lru_cache(maxsize=16384)
 def _plain_token(piece: str) -> Token | None:
-    """The token of a word that reads the same in any English sentence, as most words do."""
+    """The token of a word that reads the same in any English sentence, as most do. Else `None`."""
     plain = piece == "," or (piece.isascii() and piece.isalpha() and piece.islower())
     if not plain or may_start_date(piece) or piece in _ROMAN:
         return None
@@ -169,7 +169,7 @@ def _number(quantity: Quantity, text: str) -> Token:
 def _read_count(
     pieces: list[str], words: list[str], at: int, english: bool
 ) -> tuple[Quantity, int] | None:
-    """A quantity, unless it is the "one" of "one of them" or the "first" of "first, add"."""
+    """`read_quantity`, but `None` for the "one" of "one of them" or the "first" of "first, add"."""
     found = read_quantity(words, at, english)
     if found and found[1] == at + 1 and words[at] in ("one", "first", "second", "half", "一"):
         before, after = word_at(words, at - 1), word_at(words, at + 1)
@@ -230,7 +230,7 @@ def _marks_a_name(pieces: list[str], at: int, stops: bool) -> bool:
 
 
 def _foreign_stop_words(pieces: list[str]) -> frozenset[str]:
-    """The stop words of the text's language, unless that is English: "war" and "die" are both."""
+    """The stop words of the text's language, or none for English: "war" and "die" are English."""
     present = set(map(str.lower, pieces))
     best = max(lexicon.FOREIGN_STOP_WORDS, key=lambda stops: len(stops & present))
     english = lexicon.STOP_WORDS & present

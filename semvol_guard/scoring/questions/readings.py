@@ -62,7 +62,7 @@ class Signals:
         answer_weight: float = ANSWER_WEIGHT,
         one_answer_factor: float = ONE_ANSWER_FACTOR,
     ) -> float:
-        """The ambiguity. The arguments are there to be cross-validated."""
+        """The ambiguity, from 0 to 1. The weights are arguments so that they can be tuned."""
         readings = (1 - scatter_weight) * self.departure + scatter_weight * self.scatter
         if self.one_answer:
             readings *= one_answer_factor
@@ -80,7 +80,7 @@ def measure_readings(
 def weigh(
     query: str, rewrites: Sequence[str], answers: Sequence[str] | None, embedder: Embedder
 ) -> Signals:
-    """Compare the rewrites of `query` and, if given, the answer to each."""
+    """The signals of ambiguity in the rewrites of `query` and, if given, the answer to each."""
     readings = read(query, rewrites)
     kernel = _kernel([Reading(query), *readings])
     departure = 1 - float(kernel[0, 1:].mean())
@@ -90,20 +90,20 @@ def weigh(
     if len(replies) < 2:
         return Signals(departure, spread(kernel), groups)
     found = agreement.compare(replies, query, embedder)
-    # Draws often land on one likely reading. That its answers agree settles nothing.
+    # Rewrites often all give one likely reading, so equal answers count only if readings differ.
     one_answer = _has_rivals(readings) and len(found.groups()) == 1 and not _differ(replies)
     return Signals(departure, spread(kernel), groups, spread(found.kernel), one_answer)
 
 
 def short_answer(reply: str) -> str:
-    """As much of the answer to a reading as is compared."""
+    """The answer to a reading, without thinking and cut to the length that is compared."""
     return without_thinking(reply)[:_LONGEST_ANSWER]
 
 
 def resolutions(query: str, rewrites: Sequence[str], context: str) -> dict[int, str]:
     """By index, the rewrites that only write in what `context` says, such as what "it" is.
 
-    None does if the rewrites are rivals: the context then offers a choice, and settles nothing.
+    Empty if the rewrites are rivals: the context then offers a choice, and settles nothing.
     """
     readings = read(query, rewrites)
     if not context or _has_rivals(readings) or not any(each.details for each in readings):
@@ -134,9 +134,10 @@ def _differ(answers: Sequence[str]) -> bool:
 
 
 def _kernel(readings: Sequence[Reading]) -> Matrix:
-    """Cosines of unit vectors, each turned away from the question towards its own details.
+    """The similarity of each pair of readings, as the cosine of their unit vectors.
 
-    The words of the question cancel out, so its length plays no part.
+    Each vector is turned from the question towards its own details. The words of the question
+    cancel out, so its length plays no part.
     """
     along = 1 - np.array([reading.departure for reading in readings])
     across = np.sqrt((1 - along**2) / [len(reading.details) or 1 for reading in readings])
@@ -146,7 +147,7 @@ def _kernel(readings: Sequence[Reading]) -> Matrix:
 
 
 def _distinct(readings: Sequence[Reading]) -> list[list[Reading]]:
-    """Readings grouped by meaning. The question itself is no option to offer, unless alone."""
+    """Readings grouped by meaning. Repeats of the question count only if there are no others."""
     groups: list[list[Reading]] = []
     for reading in readings:
         if reading.details:
@@ -160,7 +161,7 @@ def _distinct(readings: Sequence[Reading]) -> list[list[Reading]]:
 
 
 def _belongs(reading: Reading, group: Sequence[Reading]) -> bool:
-    """It shares most details with one of the group, and has a rival name or number to none."""
+    """Whether a reading shares most details with a member, and has no rival fact to any."""
     return any(
         2 * len(reading.details & other.details) > min(len(reading.details), len(other.details))
         for other in group

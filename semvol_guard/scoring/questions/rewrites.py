@@ -12,7 +12,7 @@ from semvol_guard.scoring.questions.wording import Wording, stem
 
 # "Which city" and "what year" name the kind of answer, as "where" and "when" do.
 _KIND_OF_ANSWER = re.compile(r"\b(?:[Ww]hich|[Ww]hat) ([a-z]+)")
-# It says when the asker asks, and not what about.
+# A date stamp says when the question is asked, not what it is about, so it adds no detail.
 _DATE_STAMP = re.compile(
     r"\b(?:as (?:of|at) (?:[\w.,/-]+ ){0,4}?(?:\d{4}(?:-\d\d){0,2}|today|now)"
     r"|currently|nowadays|at present|right now)\b",
@@ -92,7 +92,7 @@ def _read(query: Wording, rewrite: str) -> Reading:
 
 
 def _among(reading: Reading, others: Sequence[Reading]) -> Reading:
-    """What might be style in one reading is a choice, where another reading chooses otherwise."""
+    """The reading, with full departure if it and another each add a detail that the other lacks."""
     own = reading.details | reading.kinds
     if any(_are_rivals(own, other.details | other.kinds) for other in others):
         return replace(reading, details=own, departure=1.0)

@@ -23,7 +23,7 @@ _MOST_LISTED = 5
 
 
 def clipped(query: str, reply: str) -> str:
-    """`reply` after its reasoning. Of one that runs away, only its opening."""
+    """`reply` without its reasoning. An overlong one is cut at a sentence end, or else to ""."""
     text = _after_thinking(query, reply)
     longest = len(query) + _ROOM
     if len(text) <= longest + len(query):
@@ -39,7 +39,10 @@ def listed(query: str, reply: str) -> list[str]:
 
 
 def _marked_items(query: str, text: str) -> list[str]:
-    """Numbered or bulleted lines, after at most a label. A question may have a list of its own."""
+    """The items of a numbered or bulleted list, which may follow a label.
+
+    Empty if the question has several lines, since the list may then be its own.
+    """
     lines = [line for line in map(str.strip, text.splitlines()) if line]
     lines = lines[1:] if lines and lines[0].endswith((":", "：")) else lines
     is_list = len(lines) > 1 and all(map(_MARKER.match, lines)) and "\n" not in query.strip()
@@ -56,7 +59,7 @@ def _json_items(query: str, text: str) -> list[str]:
         return []
     # A rewrite may itself end in a list, but then more than a label stands before it.
     opens = not text[:start].strip("`\n ").removeprefix("json") or text[start - 1] == "\n"
-    # Of an object, the rewrite is the text that is most like the question.
+    # Where an item is an object, its rewrite is the value that is most like the question.
     texts = (item.values() if isinstance(item, dict) else [item] for item in items[:_MOST_LISTED])
     found = [process.extractOne(query, [t for t in each if isinstance(t, str)]) for each in texts]
     return [best[0] for best in found if best] if opens and all(found) else []
@@ -67,7 +70,7 @@ def bare(query: Wording, reply: str) -> str:
     text = clipped(query.text, reply)
     if "\n" in text and "\n" not in query.text.strip():
         lines = [Wording(_unwrapped(query, line)) for line in text.splitlines()]
-        # Of equals the last wins, since the original is quoted before its rewrite.
+        # The last line wins a tie, since models quote the original before its rewrite.
         text = max(reversed(lines), key=lambda line: _likeness(query, line)).text
     text = _unwrapped(query, text)
     end = max(text.rfind(mark) for mark in QUESTION_MARKS) + 1

@@ -34,7 +34,7 @@ _STEM = 5
 
 
 class Wording:
-    """A text, with its parts read when first needed. A long question is thus read only once."""
+    """A text whose words, names and stems are worked out on first use, and then cached."""
 
     def __init__(self, text: str) -> None:
         self.text = text
@@ -68,7 +68,7 @@ class Wording:
 
     @cached_property
     def remarks(self) -> int:
-        """How often it speaks of the task, or asks the user what they want."""
+        """How often the text remarks on the rewriting task, or asks the user what they want."""
         return len(_REMARK.findall(self.text))
 
     @cached_property
@@ -78,5 +78,5 @@ class Wording:
 
 
 def stem(word: str) -> str:
-    """The first letters, so that a changed ending counts as the same word in any language."""
+    """A word's first letters, so that a changed ending leaves the same word in any language."""
     return word[:_STEM] if word.isalpha() else word

@@ -16,20 +16,20 @@ def has_rival_figures(texts: Sequence[str], question: str) -> bool:
 
 
 def is_bare_fact(text: str, question: str) -> bool:
-    """Whether it adds only names and numbers to the question, and so neither asks nor declines."""
+    """Whether `text` adds only names and numbers to the question, and so is plainly an answer."""
     added = content_words(text) - content_words(question)
     return bool(added) and added <= key_facts(text)
 
 
 def only_echoes(quote: str, question: str) -> bool:
-    """Whether it has only the question's ordinary words, which cannot be its answer."""
+    """Whether `quote` only repeats ordinary words of the question, and so cannot be its answer."""
     words = content_words(quote)
     return bool(words) and words <= content_words(question) - key_facts(question)
 
 
 def _are_rivals(first: str, second: str, given: Sequence[Token]) -> bool:
     ours, theirs = _figures(first), _figures(second)
-    # Among several figures in other words, each text may be showing different working.
+    # With several figures and different wording, the texts may just show different working.
     in_one_place = len(ours) == len(theirs) == 1 or _wording(first) == _wording(second)
     return in_one_place and _adds_to(ours, [*given, *theirs]) and _adds_to(theirs, [*given, *ours])
 
@@ -39,7 +39,7 @@ def _wording(text: str) -> set[tuple[str, ...]]:
 
 
 def _figures(text: str) -> list[Token]:
-    # A fraction of one is mostly the model's own estimate, such as a confidence.
+    # A number between 0 and 1 is mostly the model's own estimate, such as a confidence: skip it.
     figures = (token for token in tokenize(text) if token.kind >= WordKind.NUMBER)
     return [each for each in figures if not (each.quantity and 0 < each.quantity.value < 1)]
 

@@ -13,5 +13,5 @@ _WORD = re.compile(r"[\u3040-\u9fff]{1,2}|[\u0e00-\u0eff]{1,4}|[^\W\u3040-\u9fff
 
 
 def is_short(answer: str) -> bool:
-    """Whether it has at most `SHORT_WORDS` words, thinking aside."""
+    """Whether the answer has at most `SHORT_WORDS` words, not counting its thinking."""
     return not any(islice(_WORD.finditer(without_thinking(answer)), SHORT_WORDS, None))

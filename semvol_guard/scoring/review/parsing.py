@@ -18,13 +18,13 @@ StoredReview = Mapping[str, Any]
 under `kind`, `points` and `same`. With no `kind`, the reviewer wrote nothing of use."""
 
 MOST_SAMPLES = 8
-"""A review covers no more than the first so many samples."""
+"""The most samples that a review covers. It takes the first ones."""
 
 _MOST_POINTS = 8
 
 
 class Stance(enum.Enum):
-    """How a sample stands to a point, where it says nothing in its place."""
+    """What a sample says of a point, when it offers no rival words of its own."""
 
     AGREES = "="
     SILENT = "-"
@@ -37,7 +37,7 @@ class Point:
 
     Attributes:
         span: Where it stands in the answer.
-        main: It is what was asked for, and no side detail.
+        main: Whether it is what was asked for, and not a side detail.
         others: For each sample, its stance or its own words.
     """
 
@@ -48,7 +48,7 @@ class Point:
 
 @dataclass(frozen=True)
 class Review:
-    """A usable review. `same` is the answer's part in a quote of each reply giving one answer."""
+    """A usable review. `same` is the answer's words, if it quotes every text to show they agree."""
 
     kind: ReplyKind
     points: tuple[Point, ...]
@@ -93,7 +93,7 @@ def _point(written: Any, texts: Sequence[Quotable], covered: int) -> Point | Non
         return None
     if (span := answer.find(written.get("says"))) is None:
         return None
-    if len(entries) == covered + 1:  # it began with an entry for the answer itself
+    if len(entries) == covered + 1:  # the reviewer began with an entry for the answer itself
         entries = entries[1:]
     stances = [_stance(entry, samples, at) for at, entry in enumerate(entries[: len(samples)])]
     lost = None in stances or len(stances) < len(samples)
@@ -105,7 +105,7 @@ def _point(written: Any, texts: Sequence[Quotable], covered: int) -> Point | Non
 
 
 def _stance(entry: Any, samples: Sequence[Quotable], at: int) -> Stance | str | None:
-    """`None` for a quote that no sample holds. The words are the sample's, not the reviewer's."""
+    """An entry as a stance, or as the sample's own words. `None` for a quote that no sample has."""
     for stance in Stance:
         if str(entry).strip() == stance.value:
             return stance

@@ -27,7 +27,7 @@ class Quotable:
         self._bare = _bare(text[start:])
 
     def find(self, quote: object) -> Span | None:
-        """Where the quote stands, as whole words. It may leave words out with an ellipsis."""
+        """The span of the quote as whole words, or `None`. An ellipsis in it may skip words."""
         if isinstance(quote, bool) or not isinstance(quote, str | int | float):
             return None
         written = str(quote)[:_LONGEST_QUOTE]
@@ -61,12 +61,15 @@ class Quotable:
         return None
 
     def _splits_a_word(self, at: int) -> bool:
-        """So that "50" is not found in "1500". Scripts from Thai on may have no spaces."""
+        """Whether `at` is inside a word, so that "50" is not found in "1500".
+
+        It never is in scripts from Thai (U+0E00) on, which may have no spaces.
+        """
         pair = self.text[max(at - 1, 0) : at + 1]
         alike = pair.isdigit() or pair.isalpha()
         return len(pair) == 2 and alike and max(pair) < "\u0e00"
 
 
 def _bare(text: str) -> str:
-    # One character for each, so that places hold. In lower case "İ" would become two.
+    # Map one character to one, so that positions hold: `lower` would turn "İ" into two.
     return "".join(_KEPT.findall(text)).translate(_PLAIN).lower()

@@ -27,7 +27,7 @@ _KINDS: dict[str, ReplyKind] = {
 _LONGEST_REPLY = 20_000
 _MOST_OBJECTS = 50
 _OPENING = re.compile(r"""\{\s*(?:["'“]|\w+\s*:)""")
-# An unescaped quotation mark puts the first out of step, and a brace inside a string the second.
+# Two ways to match braces: a stray quotation mark fools the first, a brace in a string the second.
 _BRACES = re.compile(r'"(?:[^"\\]|\\.)*+"|[{}]', re.DOTALL), re.compile(r"[{}]")
 _SPACING = re.compile(r"\\+[nrt]?|\s+")
 
@@ -61,7 +61,7 @@ def written_object(reply: str, listing: str, prompt: str = "") -> dict[str, Any]
 
 def _is_clear(source: str, value: dict[str, Any], listing: str) -> bool:
     """Whether the object plainly lists nothing, and holds no other structure that might."""
-    # In the text itself, since a repair makes an empty list of "[...]" too.
+    # Look in the source text, since a repair would also turn "[...]" into an empty list.
     lists = re.findall(rf"{listing}\W?\s*:\s*(\[\s*\])?", source, re.IGNORECASE)
     others = (each for name, each in value.items() if name != "same")
     return (
@@ -108,7 +108,7 @@ def _repaired(text: str) -> Any:
 
 
 def _in_lower_case(value: Any, depth: int = 6) -> Any:
-    """With every key in lower case. What lies deeper than any finding does is kept as a text."""
+    """`value` with every key in lower case. Anything nested deeper than a finding becomes "…"."""
     if not isinstance(value, dict | list):
         return value
     if not depth:

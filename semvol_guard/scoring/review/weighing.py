@@ -16,7 +16,7 @@ class Weights(NamedTuple):
 
     Attributes:
         main, side: How much of two texts' agreement a conflict on such a point takes away.
-        silence: The share of that which is taken where one of them is silent.
+        silence: The share of that loss which applies where one of the two texts is silent.
         local: The share of the score that is the local one.
     """
 
@@ -43,13 +43,13 @@ def agreement_on(points: Sequence[Point], size: int, weights: Weights = WEIGHTS)
 
 
 def scatter(kernel: Matrix) -> float:
-    """The texts' volume, mixed with the first one's distance from the rest."""
+    """The score of an agreement matrix: its volume, mixed with the first text's distance."""
     volume = spread(kernel, ridge=len(kernel) / _RESOLUTION)
     return _SPREAD * volume + (1 - _SPREAD) * (1 - float(kernel[0, 1:].mean()))
 
 
 def alike(points: Sequence[Point], size: int) -> list[list[int]]:
-    """The indices of the texts that take one stand on every point, largest group first."""
+    """The indices of the texts, grouped where they agree on every point, largest group first."""
     groups: dict[tuple[object, ...], list[int]] = {}
     for at in range(size):
         stances = (point.others[at - 1] if at else Stance.AGREES for point in points)

@@ -36,7 +36,7 @@ class SourceReading:
     """A usable source check.
 
     Attributes:
-        from_memory: The reply rests on what the model knows. `None` if the checker did not say.
+        objections: The disputed claims, the surest first.
         objections: The surest first.
         set_aside: How sure the checker was of the surest claim that had to be dropped, or 0.
     """
@@ -68,7 +68,7 @@ def read_check(
     quote: Quote,
     dropped: frozenset[Status] = frozenset(),
 ) -> SourceReading | None:
-    """`None` if it is unusable. Claims that end up with a status in `dropped` are set aside."""
+    """Read a stored check, or `None` if unusable. Claims of a `dropped` status are set aside."""
     kind, listed = kind_named(stored.get("kind", "answer")), stored.get("claims")
     if kind is None or not isinstance(listed, list):
         return None
@@ -101,7 +101,7 @@ def _rivals(claim: Mapping[str, Any]) -> list[Any]:
 
 
 def _sure(claim: Mapping[str, Any]) -> float:
-    """A claim that is listed with no figure counts in full."""
+    """How sure the checker is of a claim, from 1 to 9. With no figure given, it is 9."""
     with suppress(KeyError, TypeError, ValueError, OverflowError):
         if math.isfinite(figure := float(claim["sure"])):
             return min(max(figure * SUREST if 0 < figure < 1 else figure, 1.0), SUREST)
@@ -109,7 +109,7 @@ def _sure(claim: Mapping[str, Any]) -> float:
 
 
 def _borne_out(claim: Mapping[str, Any], locate: Locate, quote: Quote) -> Dispute | None:
-    """The claim in the texts' own words, so that none of the checker's reach a user."""
+    """The claim as a dispute in the texts' own words, never the checker's. `None` if not found."""
     status, found = _status(claim), locate(claim["says"])
     if status is None or found is None:
         return None

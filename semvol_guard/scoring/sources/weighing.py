@@ -10,7 +10,7 @@ from semvol_guard.scoring.answers.agreement import THRESHOLD
 from semvol_guard.scoring.sources.claims import SUREST
 
 SURE_OF_A_REPLY, SURE_OF_A_CALL = 7, 5
-"""From here up, a checker's `sure` passes the default threshold."""
+"""The lowest `sure` at which a claim about a reply, or about a tool call, is flagged by default."""
 
 # Words are cut short, so that their endings do not matter. Scripts with no spaces go by letter.
 _UNSPACED = "\u0e00-\u0eff\u3040-\u9fff"
@@ -30,7 +30,7 @@ def novelty(answer: str, material: Iterable[str]) -> float:
 def value_of(
     sures: Sequence[float], new: float = 0.0, flagged_from: int = SURE_OF_A_REPLY
 ) -> float:
-    """From 0 to 1, by the surest claim. The next claim and the answer's novelty break ties."""
+    """The score, from 0 to 1, set by the surest claim. The next claim and novelty break ties."""
     first, second, *_ = (*sorted(map(round, sures), reverse=True), 0, 0)
     steps = first + _SECOND_CLAIM * second / SUREST + _NOVELTY * new
     if first < flagged_from:

@@ -35,15 +35,15 @@ _LINKING = lexicon.listed("is are was were be by ist war von est par es fue por"
 
 
 class Claim:
-    """A reply, reduced for comparing. A stated conclusion stands for all but its details.
+    """A reply, reduced for comparing. If it states a conclusion, that is taken as its answer.
 
     Attributes:
-        details: All that it states.
+        details: Everything that the reply states, indexed to find contradictions.
         news: The words and facts in it that the question did not give.
         is_paragraph: Whether it says too much for one clause to stand for it.
         main: The clause that answers.
         facts: The names, numbers and dates that are news in that clause.
-        key: The terms of those facts, else the clause's news. Of an explanation, all news.
+        key: The terms of those facts, else the clause's news. For an explanation, all its news.
         other_words: The news besides those facts.
         principal: The fact that the question asked for, if that is clear.
         choice: The option that it takes, if the question offered some.
@@ -64,7 +64,7 @@ class Claim:
         size = sum(0.4 if is_han(token) else 1 for token in self.news)
         self.is_paragraph = size >= _PARAGRAPH_WORDS and not (conclusion or asked.computes)
         at = answering_sentence(tokens, asked)
-        # Two ways to work a sum out pass through different figures.
+        # Only the result of a calculation counts: two ways to work it out show different figures.
         told = slice(at, at + 1) if asked.computes and not asked.polar else slice(None)
         self.details = Details(scope[told], written[told], asked)
         self.main = main_clause(split_clauses(tokens[at]), asked)[:_LONGEST_CLAUSE]
@@ -90,7 +90,7 @@ class Claim:
 
 
 def _without_false_news(tokens: list[Token], asked: Asked) -> list[Token]:
-    """Demote the capital that opens prose, and Chinese characters that the question has too."""
+    """The tokens, with false news demoted: an opening capital, and Chinese in the question too."""
     result = list(tokens)
     if not asked.text.isascii():
         for at, pair in enumerate(pairwise(tokens)):
@@ -110,7 +110,7 @@ def _is_caseless(sentence: str) -> bool:
 
 
 def _most_telling(tokens: Sequence[Token], asked: Asked) -> list[Token]:
-    """The new words, or failing that the best that there are."""
+    """The tokens that the question did not give or, failing that, the most meaningful ones."""
     new = [token for token in tokens if asked.is_new(token)]
     if asked.wants is WordKind.NUMBER and all(token.kind < WordKind.NUMBER for token in new):
         new += [token for token in tokens if token.kind >= WordKind.NUMBER][-1:]
@@ -130,7 +130,7 @@ def _facts(main: Clause, said: list[Token], least_name: WordKind) -> tuple[Claus
 
 
 def _principal(main: Clause, facts: tuple[Clause, ...], asked: Asked) -> Clause | None:
-    """The one number if one is wanted, else the longest name that no preposition governs."""
+    """The fact asked for: the one number, or else the longest name that no preposition governs."""
     words = [token for token in main if token.terms[0] != "the"]
     before = {token: earlier.terms[0] for earlier, token in pairwise(words)}
     if asked.wants is WordKind.NUMBER:
@@ -159,7 +159,7 @@ def _choice(said: list[Token], facts: tuple[Clause, ...], asked: Asked) -> str |
 
 
 def _stance(sentence: str, asked: Asked) -> bool | None:
-    """An opening yes or no, or the question's own words with or without a "not"."""
+    """True for yes, False for no, or `None`. Echoing the question is a yes, or with "not" a no."""
     if asked.is_open:
         return None
     if opening := _OPENING_WORD.match(sentence):

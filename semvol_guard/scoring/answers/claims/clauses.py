@@ -63,6 +63,6 @@ def same_fact(first: Clause, second: Clause) -> bool:
 
 
 def _spelling(name: Clause) -> str:
-    """Without spaces and the inner vowels of long words: "Mohammed" is "Muhammad"."""
+    """A name without spaces or the inner vowels of long words, so "Mohammed" is "Muhammad"."""
     words = (fold(token.text) for token in name)
     return "".join(re.sub(r"\B[aeiouy]\B", "_", w) if len(w) > 7 else w for w in words)

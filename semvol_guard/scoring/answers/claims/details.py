@@ -35,11 +35,11 @@ def sort_of(fact: Clause) -> str:
 
 
 class Details:
-    """All that a reply states.
+    """Everything that a reply states, indexed to find where another reply contradicts it.
 
     Attributes:
         terms: The terms of its words and facts.
-        clauses: Those of all its sentences.
+        clauses: The clauses of all its sentences.
     """
 
     def __init__(self, texts: Sequence[str], sentences: Sequence[list[Token]], asked: Asked):
@@ -84,7 +84,7 @@ class Details:
                 self._places[place][fact] = None
 
     def _note_order(self, parts: list[Clause], ordered: bool) -> None:
-        """The same words in the same grammar say something else in another order, lists apart."""
+        """Index the order of the words, which changes the meaning except in an unordered list."""
         said = [max(t.text for t in p).lower() for p in parts if p[0].kind >= WordKind.WORD]
         grammar = tuple("" if part[0].kind >= WordKind.WORD else part[0].terms[0] for part in parts)
         numbers = all(part[0].kind < WordKind.WORD or part[0].quantity for part in parts)
@@ -134,7 +134,7 @@ class Details:
 
 
 def _parts(tokens: Iterable[Token]) -> list[Clause]:
-    """The tokens one by one, but for a run of names, which is one part."""
+    """Each token as a part of its own, except that a run of names is one part."""
     parts: list[Clause] = []
     for token in tokens:
         if token.kind is WordKind.NAME and parts and parts[-1][0].kind is WordKind.NAME:

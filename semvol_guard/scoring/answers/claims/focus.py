@@ -13,11 +13,11 @@ from semvol_guard.scoring.language.splitting import sentence_spans
 from semvol_guard.scoring.language.words import Token, WordKind, terms_of, tokenize
 
 FEW_WORDS = 4
-"""Up to this many new words are a short answer. More are prose."""
+"""A clause with up to this many new words is a short answer. One with more is prose."""
 
 _LONG_OPENING = 200
 _LAST_SENTENCES = 3
-# Markdown, tags, LaTeX and citations. A boxed answer gets a label.
+# Patterns that strip Markdown, tags, LaTeX and citations. A boxed answer gets an "Answer:" label.
 _MARKUP = (
     (r"(?m)^[ \t]{0,8}(?:```.*|[-=_*|: ]{3,})$", ""),
     (r"\$(?=\S)([^$\n]{1,200})(?<=\S)\$(?!\d)", r"\1"),
@@ -60,7 +60,7 @@ def sentences_of(reply: str) -> list[str]:
 
 
 def without_shared_opening(replies: list[list[str]]) -> list[list[str]]:
-    """The replies after the sentences that all open with, if those only lead up to the answer."""
+    """The replies without the opening sentences that all share, if those only lead to an answer."""
     columns = enumerate(zip(*replies, strict=False))
     start = next((at for at, column in columns if len(set(column)) > 1), 0)
     opening = " ".join(replies[0][:start])
@@ -71,9 +71,9 @@ def without_shared_opening(replies: list[list[str]]) -> list[list[str]]:
 
 
 def conclusion_of(sentences: list[str], asked: Asked) -> list[str]:
-    """The stated conclusion if there is one, and then the sentences whose details count too.
+    """The stated conclusion, then the sentences whose details also count. Empty if there is none.
 
-    It follows the last "Answer:" or a closing "so", or is the last line of some working.
+    A conclusion follows the last "Answer:" or a closing "so", or is the last line of some working.
     """
     if len(sentences) > 1 and sentences[-1].startswith("A:"):
         return [sentences[-1][2:]]
@@ -108,14 +108,14 @@ def _answers_at_once(sentences: list[str], asked: Asked) -> bool:
 
 
 def _result(sentence: str) -> str:
-    """The right-hand side, if the sentence is a sum and not "x = 4, y = 3"."""
+    """What follows the last "=" of a calculation. A sentence like "x = 4, y = 3" is kept whole."""
     if len(set(re.findall(r"\b([a-z]) ?=", sentence))) > 1:
         return sentence
     return re.split(r"(?:(?<![<>!=])=|\bequals\b)(?= ?[-$€£]?\d)", sentence)[-1].strip(" ,:")
 
 
 def answering_sentence(sentences: Sequence[list[Token]], asked: Asked) -> int:
-    """The index of the sentence that takes up the question with a new fact, the first if equal."""
+    """The index of the first sentence that best echoes the question and adds a new fact."""
     merits: dict[int, float] = {}
     for at, tokens in enumerate(sentences):
         new = [token.kind for token in tokens if asked.is_new(token)]
@@ -135,7 +135,7 @@ def _echo(tokens: Sequence[Token], asked: Asked) -> float:
 
 
 def main_clause(clauses: Sequence[Clause], asked: Asked) -> Clause:
-    """The first clause with the news that was asked for, and the items that carry it on."""
+    """The first clause that gives what was asked for, with any list items that follow it."""
     news = [{token.kind for token in affirmed(c) if asked.is_new(token)} for c in clauses]
     wanted = {
         WordKind.NAME: {WordKind.NAME},

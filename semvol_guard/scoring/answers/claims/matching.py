@@ -31,7 +31,7 @@ def conflict(a: Claim, b: Claim) -> bool:
 
 
 def support(a: Claim, b: Claim) -> float:
-    """How much of one claim the other holds, from 0 to 1. A long one may hold all a short one."""
+    """How much of one claim the other holds, from 0 to 1. A short one inside a long one gives 1."""
     if not (a.facts and b.facts):
         return max(len(x.key & y.terms) / max(len(x.key), 1) for x, y in ((a, b), (b, a)))
     if same_principal(a, b) or any(
@@ -66,7 +66,7 @@ def _reversed(a: Claim, b: Claim) -> bool:
 
 
 def rivals(a: Claim, b: Claim) -> bool:
-    """Whether each claim has a fact that the other lacks, both of one sort or one value."""
+    """Whether each claim has a fact that the other lacks, and the two share a sort or a value."""
     if same_principal(a, b):
         return False
     ours = [fact for fact in a.facts if not _found(fact, b)]
@@ -86,7 +86,7 @@ def _found(fact: Clause, claim: Claim) -> bool:
 
 
 def swaps(a: Claim, b: Claim) -> Iterator[tuple[Clause, Clause]]:
-    """The words that differ in clauses that are otherwise the same, verbs and adverbs apart."""
+    """Yield the words that differ in otherwise equal clauses, except verbs and adverbs."""
     longest = 4 if a.caseless and b.caseless else 2
     for x, y in product(a.details.clauses[:_MOST_CLAUSES], b.details.clauses[:_MOST_CLAUSES]):
         start = _common_start(x, y)

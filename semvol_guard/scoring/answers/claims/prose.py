@@ -1,4 +1,4 @@
-"""Compare texts in natural language, each with each."""
+"""Compare every pair of texts in natural language."""
 
 from __future__ import annotations
 
@@ -19,18 +19,18 @@ from semvol_guard.scoring.answers.claims.question import Asked
 from semvol_guard.scoring.language.words import Token, WordKind, terms_of
 from semvol_guard.scoring.volume import Matrix
 
-# Between the two figures, texts go from unrelated to saying the same thing.
+# Each range runs from the similarity at which texts are unrelated to that at which they agree.
 # Single words of one kind are close without being the same: "cat" and "dog" reach 0.66.
 _SYNONYMS = (0.7, 0.9)
 _PARAPHRASES = (0.35, 0.62)
 _PARAGRAPHS = (0.2, 0.72)
 _PHRASE_WORDS, _SENTENCE_WORDS = 3, 12
-# What is left of an agreement when the words beside it are unrelated.
+# The agreement left to two paragraphs that contradict, or to replies that only open alike.
 _HALF = 0.5
 
 
 def read_claims(texts: Sequence[str], asked: Asked) -> list[Claim]:
-    """The claim of each text."""
+    """The claim of each text, leaving out any lead-in that they all share."""
     replies = without_shared_opening([sentences_of(text) for text in texts])
     return [Claim(reply, asked) for reply in replies]
 
@@ -103,7 +103,7 @@ def _short(a: Claim, b: Claim, cosine: float, asked: Asked, embedder: Embedder) 
     if matching.conflict(a, b):
         return 0.0
     same = 1.0 if side else matching.support(a, b)
-    # Embeddings blur names and numbers, so they only speak for claims that rest on neither.
+    # Embeddings blur names and numbers, so they count only if one claim has no such facts.
     if same < 1 and not (a.facts and b.facts):
         same = max(same, _paraphrase(cosine, min(len(a.key), len(b.key)), embedder))
     if opened:
@@ -120,7 +120,7 @@ def _short(a: Claim, b: Claim, cosine: float, asked: Asked, embedder: Embedder) 
 
 
 def _shares_only_a_setting(a: Claim, b: Claim, asked: Asked) -> bool:
-    """Whether their facts may be who, where and when, as Rome is for "a painter in Rome"."""
+    """Whether the claims' facts may be only a setting, as Rome is in "a painter in Rome"."""
     sorts = set(map(sort_of, a.facts + b.facts))
     subject = all(c.principal and c.principal[0] in c.main[:2] for c in (a, b))
     answers = matching.same_principal(a, b) and (asked.wants is WordKind.NAME or not subject)
@@ -128,7 +128,7 @@ def _shares_only_a_setting(a: Claim, b: Claim, asked: Asked) -> bool:
 
 
 def likeness(first: Sequence[Token], second: Sequence[Token], embedder: Embedder) -> float:
-    """How far two runs of words say the same. No words contradict nothing."""
+    """How far two runs of words agree, from 0 to 1. It is 1 if either holds all of the other."""
     ours, theirs = (terms_of(words, WordKind.WORD) for words in (first, second))
     if ours <= theirs or theirs <= ours:
         return 1.0

@@ -37,20 +37,20 @@ _POLAR = re.compile(
 
 @dataclass(frozen=True)
 class Asked:
-    """A question, reduced to what reading its answers needs.
+    """What a question says and asks for, as far as that is needed to read its answers.
 
     Attributes:
         text: The question itself.
         topic: The terms of its asking sentence, which the answering sentence tends to take up.
         given: Its terms, which an answer may repeat without saying anything.
-        options: The terms that it offers to choose between. They are not given.
+        options: The terms that it offers to choose between. They are left out of `given`.
         wants: `NUMBER` or `NAME` if it asks for one, else `WORD`.
         wants_fact, wants_reason, wants_order: Whether it asks for a number, a place or a name,
             for an explanation, and for things in order.
         is_small_talk: Whether it only greets or thanks.
         computes: Whether it holds numbers to work with, so that the answer tends to come last.
         polar: Whether yes or no answers it.
-        is_open: Whether they do not, so that an opening "Yes," is mere courtesy.
+        is_open: Whether it asks who, what, how or the like, so an opening "Yes," is mere courtesy.
     """
 
     text: str
@@ -74,7 +74,7 @@ class Asked:
 
 
 def read_question(text: str) -> Asked:
-    """Read a question. Of a long prompt, whose passages may hold the answer, only the asking."""
+    """Read a question. A long prompt is cut to its asking sentence, as it may hold the answer."""
     if len(text) > _LONGEST_QUESTION:
         end = text.rfind("?") + 1 or len(text)
         text = split_sentences(text[max(0, end - _LONGEST_QUESTION) : end])[-1]
@@ -101,7 +101,7 @@ def read_question(text: str) -> Asked:
     return Asked(
         text=text,
         topic=topic,
-        # One Chinese character is too little to be given: 京都 is news after 首都.
+        # A lone Chinese character never counts as given: 京都 is a new word after 首都.
         given=terms_of([token for token in tokens if not is_han(token)], WordKind.FRAMING)
         - options,
         options=options,
