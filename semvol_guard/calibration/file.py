@@ -214,7 +214,7 @@ def _parse(data: Any) -> Calibration:
     if calibration.min_samples > calibration.max_samples:
         raise ValueError("'min_samples' is above 'max_samples'")
     if not (calibration.answers or calibration.questions or calibration.sources):
-        raise ValueError("it has a threshold for neither 'answers' nor 'questions'")
+        raise ValueError("it has no threshold for 'answers', 'sources' or 'questions'")
     return calibration
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import inspect
 import os
-from collections.abc import Callable
+from collections.abc import AsyncGenerator, Callable, Generator
 from contextvars import ContextVar
 from typing import Any, TypeVar, cast
 
@@ -41,7 +41,41 @@ class _Unchecked:
             with _Unchecked():
                 return await function(*args, **kwargs)
 
-        wrapper = acall if inspect.iscoroutinefunction(function) else call
+        # A generator is unchecked only while it runs, and its caller is checked between items.
+        def stream(*args: Any, **kwargs: Any) -> Generator[Any, Any, Any]:
+            items = function(*args, **kwargs)
+            step, given = items.send, None
+            while True:
+                try:
+                    with _Unchecked():
+                        item = step(given)
+                except StopIteration as end:
+                    return end.value
+                try:
+                    step, given = items.send, (yield item)
+                except BaseException as error:
+                    step, given = items.throw, error
+
+        async def astream(*args: Any, **kwargs: Any) -> AsyncGenerator[Any, Any]:
+            items = function(*args, **kwargs)
+            step, given = items.asend, None
+            while True:
+                try:
+                    with _Unchecked():
+                        item = await step(given)
+                except StopAsyncIteration:
+                    return
+                try:
+                    step, given = items.asend, (yield item)
+                except BaseException as error:
+                    step, given = items.athrow, error
+
+        kinds = (
+            (inspect.iscoroutinefunction, acall),
+            (inspect.isgeneratorfunction, stream),
+            (inspect.isasyncgenfunction, astream),
+        )
+        wrapper: Any = next((each for is_kind, each in kinds if is_kind(function)), call)
         return cast(Function, functools.wraps(function)(wrapper))
 
 

@@ -57,12 +57,13 @@ class Backlog:
 
     def flush(self, timeout: float | None = None) -> bool:
         """Wait for every queued check. False if `timeout` seconds ran out first."""
+        if self._pid != os.getpid():  # a fork has no workers, and its lock may be held for ever
+            return True
         own = [asyncio.get_running_loop()] if in_event_loop() else []
         blocked_loops.update(own)
         try:
             with self._changed:
-                forked = self._pid != os.getpid()
-                return forked or self._changed.wait_for(lambda: self._workers == 0, timeout)
+                return self._changed.wait_for(lambda: self._workers == 0, timeout)
         finally:
             blocked_loops.difference_update(own)
 

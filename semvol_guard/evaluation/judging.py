@@ -75,8 +75,7 @@ def _doubt_of_token(token: Token) -> float | None:
 
 
 def _setting(row: Row) -> str:
-    context = row.extra.get("context")
-    passage = f"Passage: {_quoted(context)}\n\n" if context and isinstance(context, str) else ""
+    passage = "".join(f"Passage: {_quoted(text)}\n\n" for text in row.context_texts)
     return f"{passage}Question: {_quoted(row.question)}\n\n"
 
 

@@ -33,9 +33,6 @@ class RowScorer:
     reviewer: object = None
     against: Against = "auto"
 
-    def __call__(self, row: Row) -> Score | None:
-        return next(self.each([row]))
-
     def each(self, rows: Iterable[Row]) -> Iterator[Score | None]:
         """The scores, in order, as the rows come."""
         calibration = self.calibration

@@ -22,7 +22,8 @@ def count_tokens(text: str) -> tuple[int, bool]:
     """The number of tokens, and whether that is only an estimate from the text's length."""
     loaded = getattr(sys.modules.get("tiktoken.registry"), "ENCODINGS", {})
     if _ENCODING not in loaded:
-        load_tables()
+        with suppress(RuntimeError):  # no thread starts while Python exits
+            load_tables()
     elif len(text) <= _LONGEST_COUNTED:
         return len(loaded[_ENCODING].encode_ordinary(text)), False
     return estimate_tokens(text), True

@@ -134,8 +134,8 @@ class Comparison:
             nothing = Point((0, 0), True, (Stance.DOES_NOT_KNOW,) * (size - 1))
             kernel = weighing.agreement_on([nothing], size, weights._replace(main=1))
             groups = self._local.groups(pool_refusals=True)
-            return self._score(weighing.scatter(kernel), review.kind, groups)
-        value = weighing.scatter(weighing.agreement_on(review.points, size, weights))
+            return self._score(agreement.scatter(kernel), review.kind, groups)
+        value = agreement.scatter(weighing.agreement_on(review.points, size, weights))
         if review.kind == "answer":
             value += weights.local * (self._value - value)
         disputes = self._disputes(review.points)

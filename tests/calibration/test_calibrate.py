@@ -57,10 +57,10 @@ def test_questions_are_scored_as_the_real_guard_scores_them(tmp_path):
         for row in rows[:8]:
             model = ScriptedModel("Ada", readings=row["rewrites"])
             guard(model, log_to=tmp_path / "log.jsonl", **options).invoke(row["question"])
-    score_row = RowScorer(Scorer(embedder=letters), adaptive=True, calibration=calibration)
+    rows_scorer = RowScorer(Scorer(embedder=letters), adaptive=True, calibration=calibration)
     logged = [row for row in read_rows(tmp_path / "log.jsonl") if row.rewrites]
-    assert list(map(score_row, logged)) == [verdict.external for verdict in verdicts]
-    replayed = map(score_row, read_rows(rows[:8]))
+    assert list(rows_scorer.each(logged)) == [verdict.external for verdict in verdicts]
+    replayed = rows_scorer.each(read_rows(rows[:8]))
     assert [sorted(s.samples) for s in replayed] == [sorted(row.rewrites) for row in logged]
 
 

@@ -118,3 +118,31 @@ async def test_unchecked_decorates_an_async_function_too():
         await node()
         await model.ainvoke(QUESTION)
     assert [verdict.route for verdict in verdicts] == ["skip", "abstain"]
+
+
+async def test_unchecked_decorates_generators_and_leaves_their_callers_checked():
+    model, closed = guard(guessing(), on_uncertain="abstain"), []
+
+    @unchecked()
+    def answers():
+        try:
+            while True:
+                yield model.invoke(QUESTION)
+        finally:
+            closed.append("sync")
+
+    @unchecked()
+    async def async_answers():
+        for _ in range(2):
+            yield await model.ainvoke(QUESTION)
+
+    with watch() as verdicts:
+        stream = answers()
+        for _ in range(2):
+            next(stream)
+            model.invoke(QUESTION)
+        stream.close()
+        async for _ in async_answers():
+            await model.ainvoke(QUESTION)
+    assert [verdict.route for verdict in verdicts] == ["skip", "abstain"] * 4
+    assert closed == ["sync"]

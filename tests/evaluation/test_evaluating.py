@@ -11,6 +11,8 @@ from sklearn.metrics import roc_auc_score
 from semvol_guard import ConfigurationError, InputError, evaluate, score
 from semvol_guard.cli import main
 from semvol_guard.evaluation import methods
+from semvol_guard.evaluation.judging import direct_prompt, truth_prompt
+from semvol_guard.files.rows import read_rows
 from semvol_guard.recording import asking
 from tests.recording.chat_server import chat_server
 
@@ -226,3 +228,10 @@ def test_a_report_never_replaces_data(tmp_path, report):
     with pytest.raises(InputError, match=r"replace data|Cannot write"):
         evaluate(file, report=tmp_path / report)
     assert (tmp_path / "rows.txt").read_text().startswith('{"question"')
+
+
+@pytest.mark.parametrize("column", ["context", "retrieved_contexts"])
+def test_the_baselines_see_the_passages_whatever_their_column(column):
+    [row] = read_rows([{"question": "When?", "answer": "1932", column: ["Built in 1932."]}])
+    for prompt in (truth_prompt(row), direct_prompt(row)):
+        assert 'Passage: "Built in 1932."' in prompt

@@ -65,4 +65,4 @@ def test_a_log_replays_as_it_was_judged(
         [row] = read_rows(log)
     assert row.question == question
     for adaptive in (True, False):
-        assert RowScorer(SCORER, adaptive=adaptive)(row) == live
+        assert list(RowScorer(SCORER, adaptive=adaptive).each([row])) == [live]

@@ -66,7 +66,10 @@ def with_text(message: ChatMessage, text: str) -> ChatMessage:
         blocks.insert(at := next(calls, len(blocks)), TextBlock(text=text))
         if signatures := kwargs.get(_SIGNATURES):
             kwargs[_SIGNATURES] = [*signatures[:at], None, *signatures[at:]]
-    blocks = [each for each in blocks if not isinstance(each, TextBlock) or each.text]
+    emptied = {at for at, b in enumerate(blocks) if isinstance(b, TextBlock) and not b.text}
+    blocks = [each for at, each in enumerate(blocks) if at not in emptied]
+    if signatures := kwargs.get(_SIGNATURES):
+        kwargs[_SIGNATURES] = [each for at, each in enumerate(signatures) if at not in emptied]
     return message.model_copy(update={"additional_kwargs": kwargs, "blocks": blocks})
 
 

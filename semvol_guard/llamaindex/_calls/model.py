@@ -146,7 +146,8 @@ def build_request(call: Call) -> Request:
     turns, schema = (*instructions(setup), *call.turns()), call.schema or wanted_schema(setup)
     prefill = prefill_of(turns)
     if prefill:  # the call's own arguments may turn continuing on
-        model.takes_prefill = client_of(setup.model).continues(setup)
+        continues = client_of(setup.model).continues(setup)
+        model.takes_prefill = continues and setup.model.metadata.is_chat_model
         prefill = prefill if model.takes_prefill else ""
     return Request(
         model=model,

@@ -80,7 +80,7 @@ def differences(
     Empty if the sample agrees, makes only some of the calls, or calls unchecked tools.
     """
     ours, theirs = (
-        [_with_defaults(call, tools) for call in checked_calls(each, policy, tools)]
+        [_without_defaults(call, tools) for call in checked_calls(each, policy, tools)]
         for each in (answer, sample)
     )
     # A call that the answer repeats more often than the sample is not just a later step.
@@ -134,7 +134,7 @@ def _changes(own: ToolCall, other: ToolCall) -> Iterator[Difference]:
             yield Difference(own.name, path, ours.get(path), theirs.get(path))
 
 
-def _with_defaults(call: ToolCall, tools: Sequence[Tool]) -> ToolCall:
+def _without_defaults(call: ToolCall, tools: Sequence[Tool]) -> ToolCall:
     """The call without the arguments whose value equals their default in the tool's schema."""
     if not isinstance(call.arguments, dict):
         return call

@@ -55,6 +55,13 @@ class Weights(NamedTuple):
 WEIGHTS = Weights()
 
 
+def scatter(kernel: Matrix, weights: Weights = WEIGHTS) -> float:
+    """The texts' spread, mixed with the first one's distance from the others. From 0 to 1."""
+    # A ridge that grows with the texts keeps one scale for few samples and many.
+    volume = spread(kernel, ridge=len(kernel) / weights.resolution)
+    return weights.spread * volume + (1 - weights.spread) * (1 - float(kernel[0, 1:].mean()))
+
+
 @dataclass(frozen=True)
 class Agreement:
     """How far each pair of texts agrees. The first text is the served answer.
@@ -82,12 +89,8 @@ class Agreement:
 
     def value(self, weights: Weights = WEIGHTS) -> float:
         """The score, from 0 to 1: the texts' spread, mixed with the answer's distance from them."""
-        kernel = self._kernel(weights)
-        # A ridge that grows with the texts keeps one scale for few samples and many.
-        volume = spread(kernel, ridge=len(kernel) / weights.resolution)
-        distance = 1 - float(kernel[0, 1:].mean())
         # Rounded, so that equal cases tie whatever the order of their samples.
-        return round(weights.spread * volume + (1 - weights.spread) * distance, 9)
+        return round(scatter(self._kernel(weights), weights), 9)
 
     def groups(self, *, pool_refusals: bool = False) -> list[list[int]]:
         """The indices of texts that say the same thing, largest group first."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from semvol_guard.scoring.review.parsing import Point, Stance
-from semvol_guard.scoring.volume import Matrix, spread
+from semvol_guard.scoring.volume import Matrix
 
 
 class Weights(NamedTuple):
@@ -27,8 +27,6 @@ class Weights(NamedTuple):
 
 
 WEIGHTS = Weights()
-# As in the local score: the volume's share, and how finely it tells texts apart.
-_SPREAD, _RESOLUTION = 1 / 3, 4.0
 
 
 def agreement_on(points: Sequence[Point], size: int, weights: Weights = WEIGHTS) -> Matrix:
@@ -40,12 +38,6 @@ def agreement_on(points: Sequence[Point], size: int, weights: Weights = WEIGHTS)
         kernel *= 1 - (weights.main if point.main else weights.side) * apart
     np.fill_diagonal(kernel, 1)
     return kernel
-
-
-def scatter(kernel: Matrix) -> float:
-    """The score of an agreement matrix: its volume, mixed with the first text's distance."""
-    volume = spread(kernel, ridge=len(kernel) / _RESOLUTION)
-    return _SPREAD * volume + (1 - _SPREAD) * (1 - float(kernel[0, 1:].mean()))
 
 
 def alike(points: Sequence[Point], size: int) -> list[list[int]]:
