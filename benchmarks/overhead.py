@@ -9,7 +9,6 @@ words that the embedder has not seen before.
 from __future__ import annotations
 
 import asyncio
-import itertools
 import re
 import resource
 import statistics
@@ -27,14 +26,13 @@ from semvol_guard import guard, warm_up, watch
 from semvol_guard.testing import ScriptedModel
 
 LATENCY = 0.5
-# An answer with a word that its samples lack, such as "believe", goes to the review.
+# An answer that differs from its samples goes to the review.
 PLAIN, WORDY = "It is {}.", "{}, I believe."
 REVIEW = '{"kind": "answer", "points": []}'
-_sample_wordings = itertools.cycle(("That would be {}.", "The answer is {}.", "In {}."))
 
 
 class Fresh(BaseChatModel):
-    """Agrees with itself, in four wordings of an answer that is new for each question."""
+    """Agrees with itself, in an answer that is new for each question."""
 
     delay: float = LATENCY
     temperature: float = 0.0
@@ -54,7 +52,7 @@ class Fresh(BaseChatModel):
 
     def _reply(self, messages):
         if asked := re.fullmatch(r"Where is meeting (\d+)\?", messages[-1].text):
-            wording = next(_sample_wordings) if self.temperature else self.wording
+            wording = PLAIN if self.temperature else self.wording
             text = wording.format(f"room {int(asked[1]) + 7}")
         else:
             text = REVIEW
