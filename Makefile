@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet
 # One thread each, or else the workers' local models fight over the cores.
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n logical --maxprocesses 4 --dist worksteal
-FOLDERS ?= core docs engine files langchain llamaindex routing scoring
+FOLDERS ?= core docs engine files judging langchain llamaindex routing scoring
 
 .PHONY: demo test quick lint
 
