@@ -43,9 +43,14 @@ def call_blocking(function: Callable[[], Any]) -> Any:
         return result
     if not in_event_loop():
         if (loop := home_loop.get()) is not None and _is_free(loop):
-            if (done := _on_loop(result, loop)) is not None:
+            # Whoever takes it from this list awaits it: the loop, or else this thread.
+            unbegun = [result]
+            if (done := _on_loop(unbegun, loop)) is not None:
                 return done.result()
-            result = function()
+            try:
+                result = unbegun.pop()
+            except IndexError:
+                result = function()
         return asyncio.run(resolved(result))
     with ThreadPoolExecutor(1) as thread:
         return thread.submit(copy_context().run, asyncio.run, resolved(result)).result()
@@ -55,9 +60,17 @@ def _is_free(loop: asyncio.AbstractEventLoop) -> bool:
     return loop.is_running() and loop not in blocked_loops
 
 
-def _on_loop(result: Awaitable[Any], loop: asyncio.AbstractEventLoop) -> Future[Any] | None:
-    """Await `result` on `loop` and return its future. `None` if the loop ends or blocks first."""
-    future = asyncio.run_coroutine_threadsafe(resolved(result), loop)
+def _on_loop(unbegun: list[Awaitable[Any]], loop: asyncio.AbstractEventLoop) -> Future[Any] | None:
+    """Await the list's item on `loop`, and give its future. `None` if the loop ends or blocks."""
+
+    async def begin() -> Any:
+        try:
+            awaitable = unbegun.pop()
+        except IndexError:
+            return None
+        return await awaitable
+
+    future = asyncio.run_coroutine_threadsafe(begin(), loop)
     while not future.done() and _is_free(loop):
         wait([future], _POLL_SECONDS)
     with suppress(RuntimeError):  # the loop may be closed

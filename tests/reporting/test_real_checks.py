@@ -48,7 +48,9 @@ def test_a_source_check_is_counted_and_shown(summary, open_page, shadow):
     ],
 )
 def test_a_doubted_call_is_said_to_be_made_only_if_it_was(summary, status, shadow, then, made):
-    checks = [objects("B-2", status, "Pay my rent"), FINE]
+    objection = objects("B-2", status, "Pay my rent")
+    # In shadow mode the call and the reply are checked in either order, so both get one script.
+    checks = objection if shadow else [objection, FINE]
     knows = {"SENT": "It is sent.", "BALANCE": pay("B-2")}
     model = ScriptedModel(call("balance"), knows=knows, source_check=checks)
     bank = Bank()
