@@ -22,8 +22,8 @@ sys.path.append(str(Path(__file__).parents[1]))
 from tests.reporting.made_up import call, dispute, row, write
 
 TRAFFIC = tomllib.loads(Path(__file__).with_name("report_traffic.toml").read_text("utf-8"))
-MODEL, CHECKER = "gpt-4.1", "gpt-4.1-mini"
-DOLLARS_A_TOKEN = {MODEL: (2e-6, 8e-6), CHECKER: (4e-7, 1.6e-6)}
+MODEL, CHECKER = "gpt-5.4", "gpt-5.4-mini"
+DOLLARS_A_TOKEN = {MODEL: (2.5e-6, 1.5e-5), CHECKER: (7.5e-7, 4.5e-6)}
 
 
 def spending(purpose, model, calls, read, written):

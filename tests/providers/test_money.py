@@ -33,7 +33,7 @@ from tests.loopback.scripts import (
 from tests.scripts import QUESTION
 
 RATES = {"input": 2.0, "output": 10.0, "cached_input": 0.5, "cache_write": 3.0}
-MINI, HAIKU = "gpt-4o-mini", "claude-haiku-4-5"
+MINI, HAIKU = "gpt-5.4-mini", "claude-haiku-4-5"
 
 
 def test_cost_is_given_by_model_and_is_unknown_if_one_models_is(server):
@@ -41,7 +41,7 @@ def test_cost_is_given_by_model_and_is_unknown_if_one_models_is(server):
     own, stronger = clients.openai(server, MINI, temperature=0), clients.anthropic(server, BIG)
     usage = checked(guard(own, escalate_to=stronger, clarify=False))[1].usage
     mini, big = usage.by_model[MINI], usage.by_model[BIG]
-    assert mini.cost == pytest.approx((0.15 * mini.input_tokens + 0.6 * mini.output_tokens) / 1e6)
+    assert mini.cost == pytest.approx((0.75 * mini.input_tokens + 4.5 * mini.output_tokens) / 1e6)
     assert (big.calls, big.cost, usage.cost) == (4, None, None)
 
     given = {BIG: RATES, MINI: {"input": 0, "output": 0}}
