@@ -38,6 +38,8 @@ class Forecast:
         self._first_turns: tuple[Turn, ...] | None = None
         # What the first reply was billed beyond its text, as any other may be.
         self._thinking = 0
+        # By id. Each prompt is kept too, so that its id is not given to another.
+        self._measured: dict[int, tuple[Prompt, int]] = {}
 
     def asked(self, prompt: Prompt) -> Load:
         """Note the application's own call, and give what it is likely to take."""
@@ -48,7 +50,7 @@ class Forecast:
 
     def answered(self, prompt: Prompt, first: Reply) -> None:
         """Learn from the application's own call what one call takes."""
-        counted, shown = self._length(_all_text(prompt)), self._length(first.text)
+        counted, shown = self._prompt_length(prompt), self._length(first.text)
         spent_in, self._longest_reply = first.tokens or (counted, shown)
         self._prompt_overhead, self._first_length = max(spent_in - counted, 0), counted
         self._first_turns, self.has_answer = prompt.turns, True
@@ -86,7 +88,7 @@ class Forecast:
         return Load(1, _REVIEW_TOKENS + quoted, _OWN_REPLY_TOKENS + self._thinking)
 
     def _input(self, prompt: Prompt) -> int:
-        counted, overhead = self._length(_all_text(prompt)), self._prompt_overhead
+        counted, overhead = self._prompt_length(prompt), self._prompt_overhead
         # The overhead may come of a tokenizer that counts more, and then it grows with the text.
         excess = min(overhead / max(self._first_length, 1), 1.0)
         if self._is_guards_own(prompt):  # it goes without the application's framing
@@ -95,6 +97,12 @@ class Forecast:
 
     def _is_guards_own(self, prompt: Prompt) -> bool:
         return prompt.native is None and self._first_turns not in (None, prompt.turns)
+
+    def _prompt_length(self, prompt: Prompt) -> int:
+        """A prompt's tokens, counted once, though pricing and booking a call both ask often."""
+        if id(prompt) not in self._measured:
+            self._measured[id(prompt)] = prompt, self._length(_all_text(prompt))
+        return self._measured[id(prompt)][1]
 
     def _length(self, text: str) -> int:
         return count_tokens(text)[0] if self._exact else estimate_tokens(text)
