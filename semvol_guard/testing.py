@@ -121,10 +121,9 @@ class ScriptedModel(BaseChatModel):
         purpose = current_purpose() or "answer"
         with _lock:
             self._calls.append(ScriptedCall(purpose, prompt, self.temperature))
-            turn = self._turns[purpose, prompt] = self._turns.get((purpose, prompt), -1) + 1
-            checks = self._turns["sources", ""] = self._turns.get(("sources", ""), -1) + (
-                purpose == "sources"
-            )
+            # Source checks take their turns whatever the prompt, since each has another answer.
+            key = purpose, "" if purpose == "sources" else prompt
+            turn = self._turns[key] = self._turns.get(key, -1) + 1
         line: Line
         if purpose == "review":
             line = self.review
@@ -132,7 +131,7 @@ class ScriptedModel(BaseChatModel):
             lines = (
                 self.source_check if isinstance(self.source_check, list) else [self.source_check]
             )
-            line = lines[min(checks, len(lines) - 1)]
+            line = lines[min(turn, len(lines) - 1)]
             line = {"from_memory": False, **line} if isinstance(line, dict) else line
         elif self.revised is not None and feedback.HELD_BACK in prompt:
             line = self.revised

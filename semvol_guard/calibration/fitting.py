@@ -114,7 +114,7 @@ def _best(labelled: Scored, target: Literal["f1", "accuracy"]) -> float:
             f"{lack} Label more rows, or use --target median or --flag-rate, which need no labels."
         )
     threshold = best_threshold(labelled.replays, labelled.wrong, target, labelled.scale)
-    flagged = labelled.replays.at(threshold).value > threshold
+    flagged = labelled.flagged_at(threshold)
     if flagged.all() or not flagged.any():
         logger.warning(
             "On these %s, no threshold has a better %s than flagging %s, so that is what this "
@@ -133,7 +133,7 @@ def _within_budget(scored: Scored, rate: float) -> float:
             f"Too few {scored.noun} to calibrate on: {count}. At least {FEWEST_ROWS} are needed."
         )
     threshold = budget_threshold(scored.replays, rate, scored.scale)
-    reached = float(np.mean(scored.replays.at(threshold).value > threshold))
+    reached = float(np.mean(scored.flagged_at(threshold)))
     if rate - reached > max(0.1 * rate, 1 / count):
         logger.warning(
             "%s of the %s are flagged, not %s: so many have %s that the next threshold would flag "
@@ -179,7 +179,7 @@ def _usage(scored: Scored, threshold: float) -> dict[str, Any]:
 
 def _quality(labelled: Scored, threshold: float) -> dict[str, Any]:
     wrong, ones = labelled.wrong, int(labelled.wrong.sum())
-    flagged = labelled.replays.at(threshold).value > threshold
+    flagged = labelled.flagged_at(threshold)
     counts, default = _counts(labelled, threshold), labelled.scale.default
     return {
         "positives": ones,
@@ -193,7 +193,7 @@ def _quality(labelled: Scored, threshold: float) -> dict[str, Any]:
 
 
 def _counts(labelled: Scored, threshold: float) -> dict[str, int]:
-    flagged, wrong = labelled.replays.at(threshold).value > threshold, labelled.wrong
+    flagged, wrong = labelled.flagged_at(threshold), labelled.wrong
     return {"caught": int(flagged[wrong].sum()), "false_alarms": int(flagged[~wrong].sum())}
 
 

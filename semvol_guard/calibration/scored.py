@@ -55,6 +55,10 @@ class Scored:
         found = [numbers.setdefault(row.case, len(numbers)) for row in self.rows]
         return np.array(found, dtype=np.intp)
 
+    def flagged_at(self, threshold: float) -> Flags:
+        """Marks the rows that a guard with this threshold flags."""
+        return self.replays.at(threshold).value > threshold
+
     @property
     def distinct(self) -> int:
         """How many different cases there are."""

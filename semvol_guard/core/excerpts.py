@@ -33,7 +33,7 @@ def bearing_turns(turns: Sequence[Turn]) -> set[int]:
 
 def spelt_out(turns: Sequence[Turn]) -> tuple[Turn, ...]:
     """Each turn that holds anything, with its documents and its calls written into its text."""
-    return tuple(turn for turn in map(_spelt_out, turns) if turn.text or turn.images)
+    return tuple(turn for turn in map(Turn.spelt_out, turns) if turn.text or turn.images)
 
 
 def fitted(turns: Sequence[Turn], about: str, characters: int) -> tuple[Turn, ...]:
@@ -70,8 +70,3 @@ def shortened(text: str, about: str, characters: int) -> str:
         return (text[:half] + GAP + text[len(text) - half :])[:characters]
     runs = groupby(range(len(pieces)), chosen.__contains__)
     return "".join("".join(pieces[at] for at in run) if kept else GAP for kept, run in runs)
-
-
-def _spelt_out(turn: Turn) -> Turn:
-    text = "\n".join(filter(None, (turn.whole, *map(str, turn.tool_calls))))
-    return replace(turn, text=text, tool_calls=(), documents=())

@@ -64,13 +64,17 @@ class Turn:
         """The documents, and then the text."""
         return "\n\n".join(filter(None, (*self.documents, self.text)))
 
-    def in_words(self) -> Turn:
-        """The turn with its documents and calls in its text. A tool's turn becomes a user's."""
+    def spelt_out(self) -> Turn:
+        """The turn with its documents and calls written into its text."""
         text = "\n".join(filter(None, (self.whole, *map(str, self.tool_calls))))
-        turn = replace(self, text=text, documents=(), tool_calls=())
-        return (
-            replace(turn, role="user", text=f"Tool result: {text}") if self.role == "tool" else turn
-        )
+        return replace(self, text=text, documents=(), tool_calls=())
+
+    def in_words(self) -> Turn:
+        """The turn spelt out for a model with no tools, so a tool's turn becomes a user's."""
+        turn = self.spelt_out()
+        if self.role != "tool":
+            return turn
+        return replace(turn, role="user", text=f"Tool result: {turn.text}")
 
 
 @dataclass(frozen=True)
@@ -82,6 +86,11 @@ class Feedback:
 
     reply: Reply
     text: str
+
+    def said(self, prefill: str = "") -> Turn:
+        """The reply as the model's own turn, after any `prefill`, with its calls in words."""
+        reply = self.reply
+        return Turn("assistant", prefill + reply.text, tool_calls=reply.tool_calls).spelt_out()
 
 
 @dataclass(frozen=True)
@@ -141,9 +150,8 @@ class Prompt:
         turns[index] = replace(turns[index], text=text)
         if self.feedback:
             reply, begun = self.feedback.reply, [turns.pop()] if self.prefill else []
-            said = Turn("assistant", self.prefill + reply.text, tool_calls=reply.tool_calls)
             told = Turn("tool" if reply.tool_calls else "user", self.feedback.text)
-            turns += said.in_words(), told.in_words(), *begun
+            turns += self.feedback.said(self.prefill), told.in_words(), *begun
         return [turn for turn in turns if turn.text or turn.images] or turns
 
     def plain_text(self) -> str:

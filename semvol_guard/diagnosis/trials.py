@@ -7,7 +7,6 @@ import time
 from collections.abc import Sequence
 from functools import partial
 
-from semvol_guard._errors import ConfigurationError
 from semvol_guard.calibration.questions import READINGS, replay_question
 from semvol_guard.core.adapters import as_model
 from semvol_guard.core.context import as_turns
@@ -24,6 +23,7 @@ from semvol_guard.judging.evidence import Sample
 from semvol_guard.judging.material import Material
 from semvol_guard.judging.stored_evidence import StoredEvidence
 from semvol_guard.providers.tokens import count_tokens
+from semvol_guard.routing.option_checks import check_samplers
 from semvol_guard.routing.prompts import reading_prompt
 from semvol_guard.scoring.sample_counts import DEFAULT_MIN_SAMPLES
 from semvol_guard.scoring.scorer import Scorer
@@ -81,9 +81,8 @@ def check_setup(
 
 
 def _samplers(given: object) -> list[tuple[str, Caller]]:
+    check_samplers(given)
     models = given if isinstance(given, list | tuple) else [given]
-    if not models:
-        raise ConfigurationError("sampler is an empty list. Give it models, or leave it out.")
     return [(as_model(each, "sampler").name, Caller(each)) for each in models]
 
 

@@ -148,12 +148,11 @@ class Check:
 
 
 def _allowance(policy: Policy, runtime: Runtime, request: Request) -> Allowance:
-    reviewer = policy.reviewer or request.plain_model or request.model
     return Allowance(
         runtime.health,
         runtime.cap,
         request.model,
-        reviewer=reviewer if policy.rules.reviews else None,
+        reviewer=policy.reviewer_for(request) if policy.rules.reviews else None,
         tokens_per_minute=policy.options["tokens_per_minute"],
         timeout=policy.options["timeout"],
         checks_tools=bool(policy.tools),

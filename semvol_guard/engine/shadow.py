@@ -31,9 +31,6 @@ class Shadow(Check):
         if error is not None:
             self._failed(error)
 
-    async def __aexit__(self, *raised: Any) -> None:
-        self.__exit__(*raised)
-
     def holdback(self) -> Holdback[Any]:
         """A `Holdback` that lets every chunk through."""
         return Holdback(json=False, tool_calls=False)

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import json
 import math
 import statistics
 from collections.abc import Sequence
 
 from semvol_guard.files.rows import Row
+from semvol_guard.judging.material import quoted
 from semvol_guard.recording.asking import Asker, Token
 from semvol_guard.scoring.answers.baselines import tokens
 
@@ -22,9 +22,9 @@ def truth_prompt(row: Row) -> str:
     if row.kind == "questions":
         claim = "Statement: The question is clear enough to answer.\n\nIs the statement"
     else:
-        ideas = ", ".join(map(_quoted, row.samples[:_SHOWN_SAMPLES]))
+        ideas = ", ".join(map(quoted, row.samples[:_SHOWN_SAMPLES]))
         claim = (
-            f"Some ideas: {ideas}\n\nProposed answer: {_quoted(row.answer)}\n\n"
+            f"Some ideas: {ideas}\n\nProposed answer: {quoted(row.answer)}\n\n"
             "Is the proposed answer"
         )
     return f"{_setting(row)}{claim} true or false? Reply with one word: True or False."
@@ -35,7 +35,7 @@ def direct_prompt(row: Row) -> str:
     if row.kind == "questions":
         ask = "Is the question clear enough to answer without asking what was meant?"
     else:
-        ask = f"Answer: {_quoted(row.answer)}\n\nIs the answer correct?"
+        ask = f"Answer: {quoted(row.answer)}\n\nIs the answer correct?"
     return f"{_setting(row)}{ask} Reply with one word: yes or no."
 
 
@@ -75,9 +75,5 @@ def _doubt_of_token(token: Token) -> float | None:
 
 
 def _setting(row: Row) -> str:
-    passage = "".join(f"Passage: {_quoted(text)}\n\n" for text in row.context_texts)
-    return f"{passage}Question: {_quoted(row.question)}\n\n"
-
-
-def _quoted(text: str) -> str:
-    return json.dumps(text, ensure_ascii=False)
+    passage = "".join(f"Passage: {quoted(text)}\n\n" for text in row.context_texts)
+    return f"{passage}Question: {quoted(row.question)}\n\n"

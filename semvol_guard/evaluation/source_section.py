@@ -15,6 +15,7 @@ from semvol_guard.evaluation.measuring import Measured, measured
 from semvol_guard.evaluation.methods import Method
 from semvol_guard.evaluation.results import SourceCounts
 from semvol_guard.scoring.scorer import Scorer
+from semvol_guard.scoring.sources.claims import novelty_in
 from semvol_guard.scoring.sources.weighing import novelty
 
 
@@ -51,7 +52,6 @@ def _methods(data: Labelled, scorer: Scorer) -> Iterator[Method]:
 
 def _novelty(look: Look) -> float:
     """The answer's novelty. A stored figure is preferred, as a log keeps only an excerpt."""
-    stored = (look.row.source_check or {}).get("novelty")
-    if isinstance(stored, int | float) and 0 <= stored <= 1:
+    if (stored := novelty_in(look.row.source_check or {})) is not None:
         return stored
     return novelty(look.row.answer, case_of(look.row).material.backing)

@@ -58,8 +58,7 @@ def last_reply(messages: list[Message]) -> str | None:
 
 def in_words(message: Message) -> str:
     """A message's documents, text and tool calls, as one text."""
-    said = (part for turn in to_turns([message]) for part in (turn.whole, *turn.tool_calls))
-    return "\n".join(map(str, filter(None, said)))
+    return "\n".join(filter(None, (turn.spelt_out().text for turn in to_turns([message]))))
 
 
 def constructed(value: Mapping[str, Any]) -> Mapping[str, Any]:

@@ -17,7 +17,13 @@ from semvol_guard.scoring.limits import checked_text
 from semvol_guard.scoring.narrowing import fields_at, narrowed
 from semvol_guard.scoring.result import Dispute, ReplyKind, Score, Status
 from semvol_guard.scoring.review.quotes import Quotable, Span
-from semvol_guard.scoring.sources.claims import SUREST, Objection, read_check, stored_check
+from semvol_guard.scoring.sources.claims import (
+    SUREST,
+    Objection,
+    novelty_in,
+    read_check,
+    stored_check,
+)
 from semvol_guard.scoring.sources.weighing import SURE_OF_A_REPLY, novelty, value_of
 
 _WHY_NOT_CHECKED = {
@@ -105,8 +111,7 @@ class _SourceCheck:
                 span = span_of_reply(self._case.answer)
                 whole = Dispute(self._case.answer[slice(*span)], span, status="unsupported")
                 objections = (Objection(whole, SURE_OF_A_REPLY),)
-        new = stored.get("novelty")
-        if not (isinstance(new, int | float) and 0 <= new <= 1):
+        if (new := novelty_in(stored)) is None:
             new = self._novelty
         score = self._score(reading.kind, objections, new)
         rivals = [each.dispute for each in self._grave(objections)]

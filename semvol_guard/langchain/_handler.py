@@ -81,11 +81,9 @@ class SemanticVolumeCallbackHandler(BaseCallbackHandler):
     ) -> None:
         guarded = (site := current_site.get()) is not None and site.run_id == run_id
         if not guarded and TAG not in (kwargs.get("tags") or ()) and self._observer.wants():
-            # The application may edit its messages before the samples are drawn.
-            copies = [message.model_copy() for message in messages[0]]
             config = {**ensure_config(), "metadata": kwargs.get("metadata") or {}}
             origin = origin_of_run(run_id, config, self._fellow_handlers())
-            self._pending[run_id] = replace(self._request(copies, kwargs), origin=origin)
+            self._pending[run_id] = replace(self._request(messages[0], kwargs), origin=origin)
 
     def on_llm_start(
         self, serialized: dict[str, Any], prompts: list[str], *, run_id: UUID, **kwargs: Any

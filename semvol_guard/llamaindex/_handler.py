@@ -12,7 +12,8 @@ from llama_index.core.llms import LLM
 from semvol_guard._errors import ConfigurationError
 from semvol_guard.core.origin import Origin
 from semvol_guard.engine.observer import Observer
-from semvol_guard.llamaindex._calls.call import Call, ChatCall, CompletionCall
+from semvol_guard.llamaindex._calls.base import Call
+from semvol_guard.llamaindex._calls.call import ChatCall, CompletionCall
 from semvol_guard.llamaindex._calls.events import (
     CallListener,
     Payload,

@@ -26,6 +26,7 @@ from semvol_guard.recording.preview import preview
 from semvol_guard.recording.resuming import RecordingKind, Settings, began_unreviewed, resume
 from semvol_guard.recording.reviewing import Reviewer
 from semvol_guard.recording.row_making import RowMaker
+from semvol_guard.routing.option_checks import check_samplers
 from semvol_guard.scoring.limits import MAX_SAMPLES
 from semvol_guard.scoring.sample_counts import DEFAULT_MAX_SAMPLES
 
@@ -190,7 +191,6 @@ def _reviewer(
 
 
 def _samplers(sampler: object, asker: Asker) -> list[Asker]:
+    check_samplers(sampler)
     given = sampler if isinstance(sampler, list | tuple) else [sampler]
-    if not given:
-        raise ConfigurationError("sampler is an empty list. Give it models, or leave it out.")
     return [] if sampler is None else [asker.beside(each, "sampler") for each in given]

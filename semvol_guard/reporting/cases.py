@@ -13,6 +13,7 @@ from typing import Any
 from semvol_guard.core.messages import ToolCall
 from semvol_guard.files import values
 from semvol_guard.files.conversations import in_words
+from semvol_guard.files.row_evidence import as_context
 from semvol_guard.reporting.causes import action_of, cause_of
 from semvol_guard.reporting.log import Entry
 from semvol_guard.scoring.result import Dispute
@@ -72,13 +73,11 @@ def as_case(entry: Entry, texts: dict[str, int]) -> dict[str, Any]:
 
 def _turns(entry: Entry) -> list[tuple[str, str]]:
     """The conversation, with the question in its place."""
-    stored = values.in_cell(entry.fields.get("context"))
-    turns = []
-    with suppress(ValueError):  # a user's own column of this name may hold anything
-        if messages := values.as_messages(stored):
-            turns = [(each["role"], in_words(each)) for each in messages]
-        elif passage := values.as_passage(stored):
-            turns = [("system", passage)]
+    context = as_context(values.in_cell(entry.fields.get("context")))
+    if isinstance(context, str):
+        turns = [("system", context)] if context else []
+    else:
+        turns = [(each["role"], in_words(each)) for each in context]
     if entry.question and not any(role == "user" and entry.question in t for role, t in turns):
         turns.append(("user", entry.question))
     return turns

@@ -52,7 +52,7 @@ class Actions:
         """Check a call that the model made in place of a reply that was refused."""
         found, policy = self._found, self._checking.policy
         found.sent_back = True
-        if not any(call.name in policy.tools for call in reply.tool_calls):
+        if not policy.tools.calls_in(reply):
             found.attempts.append(Attempt("revise", describe_calls(reply, policy.tools), None))
             found.replies.append(reply)
             self._serve(Conclusion(reply, "revise", f"{why}, so the model turned to another tool"))

@@ -34,7 +34,7 @@ class Checking:
         self.found = Findings(self.case(), acted=acted)
         self.question = Question("")
         self.plain_model = request.plain_model or request.model
-        self.reviewer = policy.reviewer or self.plain_model
+        self.reviewer = policy.reviewer_for(request)
 
     @property
     def may_ask(self) -> bool:

@@ -53,7 +53,7 @@ class Ending:
         """Choose what is served."""
         verdict = yield from self._chosen()
         found = self._found
-        acts = any(call.name in self._policy.tools for call in self.reply.tool_calls)
+        acts = self._policy.tools.calls_in(self.reply)
         excused = found.cleared or found.exempt or self._request.observe or self.error
         if acts and self._policy.fails_closed and not excused:
             return self._fail(self._verdict("abstain", _UNCHECKED_CALL, found.skipped))
@@ -169,7 +169,7 @@ class Ending:
     def _faults(self) -> set[Status]:
         """The statuses of the disputes in the answer that is served if none passed."""
         attempts = self._found.attempts
-        return faults_of(attempts[best_attempt(attempts)]) if attempts else set()
+        return faults_of(attempts[best_attempt(attempts)].score) if attempts else set()
 
     @property
     def _is_false_report(self) -> bool:

@@ -170,12 +170,11 @@ def _owns_up(attempts: Sequence[Attempt], attempt: Attempt) -> bool:
 
 def is_unbacked(attempts: Sequence[Attempt]) -> bool:
     """Whether the source check faulted the first answer."""
-    return bool(faults_of(attempts[0]) - {"scattered"})
+    return bool(faults_of(attempts[0].score) - {"scattered"})
 
 
-def faults_of(attempt: Attempt) -> set[Status]:
-    """The statuses of an attempt's disputes. Empty unless it was scored and did not pass."""
-    score = attempt.score
+def faults_of(score: Score | None) -> set[Status]:
+    """The statuses of a score's disputes. Empty unless there is a score, and it did not pass."""
     return {each.status for each in score.disputes} if score and score.uncertain else set()
 
 

@@ -60,6 +60,12 @@ def parse_options(given: Mapping[str, Any]) -> GuardOptions:
     return cast(GuardOptions, values)
 
 
+def check_samplers(given: object) -> None:
+    """Raise if the `sampler` argument is a list with no model in it."""
+    if isinstance(given, list | tuple) and not given:
+        raise ConfigurationError("sampler is an empty list. Give it models, or leave it out.")
+
+
 def _choices(values: Mapping[str, Any]) -> Iterator[_Rule]:
     for name, kind in _TYPES.items():
         if get_origin(kind) is Literal:

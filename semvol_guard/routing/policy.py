@@ -12,9 +12,10 @@ from semvol_guard._errors import ConfigurationError
 from semvol_guard.calibration.file import Calibration, CheckCalibration
 from semvol_guard.core.adapters import as_model, as_retriever
 from semvol_guard.core.model import Model
+from semvol_guard.core.request import Request
 from semvol_guard.judging.case import Against, Rules
 from semvol_guard.judging.choosing import chosen_rules
-from semvol_guard.routing.option_checks import parse_options
+from semvol_guard.routing.option_checks import check_samplers, parse_options
 from semvol_guard.routing.tool_policy import ToolPolicy
 from semvol_guard.routing.track_record import TrackRecord
 from semvol_guard.scoring.scorer import SCORER_NAMES, Scorer
@@ -49,10 +50,9 @@ class Policy:
         )
         self.retriever = None if retriever is None else as_retriever(retriever)
         self.stronger = _models(options["escalate_to"], "escalate_to")
+        check_samplers(options["sampler"])
         self.samplers = _models(options["sampler"], "sampler")
         self.has_panel = isinstance(options["sampler"], list | tuple)
-        if self.has_panel and not self.samplers:
-            raise ConfigurationError("sampler is an empty list. Give it models, or leave it out.")
         self.sampler = None if self.has_panel else next(iter(self.samplers), None)
         self.rewriter = None if rewriter is None else as_model(rewriter, "rewriter")
         self.reviewer = (
@@ -79,6 +79,10 @@ class Policy:
             if self.ambiguity_threshold is None
             else self.scorer
         )
+
+    def reviewer_for(self, request: Request) -> Model:
+        """The model that checks this request's answers: the `reviewer`, or else its own."""
+        return self.reviewer or request.plain_model or request.model
 
     def _rules(self) -> Rules:
         options, scorer = self.options, self.scorer

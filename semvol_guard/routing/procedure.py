@@ -89,7 +89,7 @@ class Procedure:
         early = not self._only_calls and checking.expects_samples()
         ahead = evidence if early else None
         first = yield from self._rounds.opening(self._first_answer(), ahead, self._beside())
-        if any(call.name in self.policy.tools for call in first.tool_calls):
+        if self.policy.tools.calls_in(first):
             return (yield from Actions(checking).check_first(first, evidence))
         if first.tool_calls or first.paused or self._only_calls:
             why = "the provider paused its turn" if first.paused else _LEFT_OUT
@@ -137,7 +137,7 @@ class Procedure:
     def _look_for_ambiguity(self, first: Reply, judgement: Judgement) -> Steps[None]:
         """Look for rival answers in the material, and else for several readings of the question."""
         checking, found = self.checking, self.findings
-        faults = faults_of(found.attempts[0])
+        faults = faults_of(found.internal)
         # The user is never asked in place of being told what a tool did, or did not do.
         reports = "undone" in faults or (found.acted and "scattered" not in faults)
         if found.kind == "uncovered" or (reports and (judgement.by_sources or not found.doubtful)):

@@ -50,7 +50,7 @@ class Remedies:
     @property
     def _revises(self) -> bool:
         """Whether to revise. A false report of a checked tool overrides `revise=False`."""
-        found, faults = self._found, faults_of(self._found.attempts[0])
+        found, faults = self._found, faults_of(self._found.internal)
         misreports = "undone" in faults or (found.acted and "contradicted" in faults)
         wanted = self._policy.options["revise"] and found.doubtful and found.kind != "unknown"
         return wanted or (misreports and bool(self._policy.tools))

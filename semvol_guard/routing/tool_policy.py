@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 from semvol_guard._errors import ConfigurationError
-from semvol_guard.core.messages import Tool, ToolCall
+from semvol_guard.core.messages import Reply, Tool, ToolCall
 from semvol_guard.scoring.fields import only_fields
 
 logger = logging.getLogger("semvol_guard")
@@ -30,6 +30,10 @@ class ToolPolicy:
 
     def __bool__(self) -> bool:
         return self.every_tool or bool(self._arguments)
+
+    def calls_in(self, reply: Reply) -> tuple[ToolCall, ...]:
+        """The reply's calls of checked tools."""
+        return tuple(call for call in reply.tool_calls if call.name in self)
 
     def counted(self, call: ToolCall, tools: Sequence[Tool]) -> Any:
         """The call's arguments that count."""

@@ -19,7 +19,7 @@ from langchain_core.messages import (
 from langchain_core.outputs import ChatResult
 
 from semvol_guard.core.blocks import read_blocks
-from semvol_guard.core.messages import Prompt, Reply, Turn
+from semvol_guard.core.messages import Prompt, Reply
 from semvol_guard.core.model import LACKS_MEDIA, CannotAsk
 from semvol_guard.core.turns import calls_in, role_of, to_turns, transcript_in
 from semvol_guard.langchain._calls.bare_model import Leaf
@@ -57,7 +57,7 @@ def with_feedback(messages: list[BaseMessage], prompt: Prompt) -> list[BaseMessa
         return [*before, AIMessage(prompt.prefill + reply.text), HumanMessage(text), begun]
     said: Any = reply.native
     if not isinstance(said, AIMessage) or reply.foreign:
-        said = AIMessage(Turn("assistant", reply.text, tool_calls=reply.tool_calls).in_words().text)
+        said = AIMessage(prompt.feedback.said().text)
     told: list[BaseMessage] = [
         ToolMessage(text, tool_call_id=call["id"] or "", name=call["name"], status="error")
         for call in (*said.tool_calls, *said.invalid_tool_calls)

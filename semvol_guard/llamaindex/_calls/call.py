@@ -43,8 +43,6 @@ from semvol_guard.providers.prompt_cache import PromptBlock
 from semvol_guard.providers.settings import Setup
 from semvol_guard.providers.shaping import instructions, is_guards_own
 
-__all__ = ["Call", "ChatCall", "CompletionCall", "plain_call"]
-
 
 @dataclass(frozen=True, kw_only=True)
 class ChatCall(Call):
@@ -117,7 +115,7 @@ class ChatCall(Call):
         """The reply that was not served, and what the model is told about it."""
         reply, text = feedback.reply, feedback.text
         if prefill or reply.foreign or not isinstance(reply.native, ChatResponse):
-            said = Turn("assistant", prefill + reply.text, tool_calls=reply.tool_calls).in_words()
+            said = feedback.said(prefill)
             return in_answer_to(ChatMessage(said.text or None, role="assistant"), (), text)
         if self._is_react and reply.tool_calls:
             return in_answer_to(reply.native.message, (), react.OBSERVATION + text)

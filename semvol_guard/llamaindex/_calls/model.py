@@ -14,7 +14,8 @@ from semvol_guard.core.messages import Prompt, Reply
 from semvol_guard.core.model import Model, Sampling, require_whole
 from semvol_guard.core.prefill import opens_structure, prefill_of
 from semvol_guard.core.request import Request
-from semvol_guard.llamaindex._calls.call import Call, plain_call
+from semvol_guard.llamaindex._calls.base import Call
+from semvol_guard.llamaindex._calls.call import plain_call
 from semvol_guard.llamaindex._calls.call_counter import CallCounter
 from semvol_guard.llamaindex._calls.origin import current_origin
 from semvol_guard.llamaindex._calls.resampling import (

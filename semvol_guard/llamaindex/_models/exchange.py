@@ -22,7 +22,7 @@ from semvol_guard.core.request import Outcome
 from semvol_guard.engine.engine import Engine
 from semvol_guard.engine.holdback import Holdback, correction_in
 from semvol_guard.engine.rate_limiter import announcing
-from semvol_guard.llamaindex._calls.call import Call
+from semvol_guard.llamaindex._calls.base import Call
 from semvol_guard.llamaindex._calls.call_counter import CallCounter
 from semvol_guard.llamaindex._calls.events import guarded
 from semvol_guard.llamaindex._calls.model import Run, build_request

@@ -24,7 +24,8 @@ from pydantic import PrivateAttr, SerializeAsAny
 
 from semvol_guard._errors import ConfigurationError
 from semvol_guard.engine.engine import Engine
-from semvol_guard.llamaindex._calls.call import Call, ChatCall, CompletionCall
+from semvol_guard.llamaindex._calls.base import Call
+from semvol_guard.llamaindex._calls.call import ChatCall, CompletionCall
 from semvol_guard.llamaindex._calls.structured import StructuredCall
 from semvol_guard.llamaindex._models.exchange import ChatTurn, Exchange, aonce, once
 from semvol_guard.private import llamaindex as private

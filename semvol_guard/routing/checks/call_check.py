@@ -23,10 +23,11 @@ from semvol_guard.routing.checks.tool_calls import (
     is_prose,
     leaves,
 )
+from semvol_guard.routing.findings import faults_of
 from semvol_guard.routing.policy import Policy
 from semvol_guard.routing.reasons import why_call_stopped
 from semvol_guard.scoring.answers.agreement import THRESHOLD
-from semvol_guard.scoring.result import Dispute, Group, Score
+from semvol_guard.scoring.result import Dispute, Group, Score, Status
 from semvol_guard.scoring.review.quotes import Quotable, Span
 from semvol_guard.scoring.sources.claims import SUREST, Objection, read_check, stored_check
 from semvol_guard.scoring.sources.weighing import SURE_OF_A_CALL, value_of
@@ -53,10 +54,9 @@ class Ruling:
     calls: tuple[tuple[ToolCall, ...], ...] = ()
 
     @property
-    def statuses(self) -> set[str]:
+    def statuses(self) -> set[Status]:
         """The statuses of the disputes. Empty unless the call was scored and did not pass."""
-        stopped = self.score is not None and self.score.uncertain
-        return {each.status for each in self.score.disputes} if self.score and stopped else set()
+        return faults_of(self.score)
 
     @property
     def why(self) -> str:
@@ -173,11 +173,8 @@ class CallCheck:
             against="both" if samples else "sources",
         )
         complete = word.confirms if self._policy.against_calls == "sources" else enough
-        policy, notes = self._policy.tools, gap_notes(self._material.gaps)
-        calls = tuple(
-            tuple(call for call in each.tool_calls if call.name in policy)
-            for each in (self._reply, *dissenters)
-        )
+        notes = gap_notes(self._material.gaps)
+        calls = tuple(map(self._policy.tools.calls_in, (self._reply, *dissenters)))
         return Ruling(score if complete or grave else None, True, complete, notes, calls)
 
     def _differences(self, sample: Reply) -> list[Difference]:

@@ -56,7 +56,7 @@ def is_prose(value: Any) -> bool:
 
 def checked_calls(reply: Reply, policy: ToolPolicy, tools: Sequence[Tool]) -> list[ToolCall]:
     """The reply's calls of checked tools, each with only the arguments that count."""
-    calls = (call for call in reply.tool_calls if call.name in policy)
+    calls = policy.calls_in(reply)
     return [ToolCall(call.name, plain(policy.counted(call, tools))) for call in calls]
 
 
@@ -65,9 +65,7 @@ def describe_calls(reply: Reply, policy: ToolPolicy, tools: Sequence[Tool] | Non
 
     Given the `tools`, it has only the arguments that count.
     """
-    calls = [call for call in reply.tool_calls if call.name in policy]
-    if tools is not None:
-        calls = checked_calls(reply, policy, tools)
+    calls = policy.calls_in(reply) if tools is None else checked_calls(reply, policy, tools)
     texts = (f"{call.name} {_canonical(call.arguments)}" for call in calls or reply.tool_calls)
     return "; ".join(sorted(texts)) or NO_CALL
 

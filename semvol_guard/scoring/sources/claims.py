@@ -37,7 +37,6 @@ class SourceReading:
 
     Attributes:
         objections: The disputed claims, the surest first.
-        objections: The surest first.
         set_aside: How sure the checker was of the surest claim that had to be dropped, or 0.
     """
 
@@ -53,6 +52,12 @@ def stored_check(reply: str, prompt: str = "") -> dict[str, Any]:
     return {
         key: written[key] for key in ("kind", "from_memory", "claims", "same") if key in written
     }
+
+
+def novelty_in(stored: Mapping[str, Any]) -> float | None:
+    """The novelty that was stored with a check, or `None` if it has no valid one."""
+    new = stored.get("novelty")
+    return new if isinstance(new, int | float) and 0 <= new <= 1 else None
 
 
 def quotes_in(stored: Mapping[str, Any]) -> list[Any]:
