@@ -9,13 +9,12 @@ from __future__ import annotations
 
 import argparse
 import itertools
-import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from measuring import auroc, balanced_accuracy, cached_embedder, interval
+from measuring import auroc, balanced_accuracy, cached_embedder, interval, read_lines
 from numpy.typing import NDArray
 
 from semvol_guard.scoring import stopping
@@ -51,7 +50,7 @@ class Measured:
 
 def measure(path: Path, scorer: Scorer, paper: bool) -> Measured:
     """Score every row of a file, and by the paper's formula too if `paper`."""
-    rows = [json.loads(line) for line in path.read_text(encoding="utf-8").splitlines()]
+    rows = read_lines(path)
 
     def compared(count: int | None) -> list[Agreement]:
         return [

@@ -9,13 +9,12 @@ wrong). A row without a label is taken to be fine.
 from __future__ import annotations
 
 import argparse
-import json
 import time
 from pathlib import Path
 from unittest import mock
 
 import numpy as np
-from measuring import auroc, interval
+from measuring import auroc, interval, read_lines
 
 from semvol_guard.scoring.answers import agreement
 from semvol_guard.scoring.answers.claims import claim, prose
@@ -68,7 +67,7 @@ def main() -> None:
     print("| file | rows | AUROC | fine, flagged | wrong, flagged | mean CPU ms |")
     print("| --- " * 6 + "|")
     for path in sorted(arguments.folder.glob("*.jsonl")):
-        rows = [json.loads(line) for line in path.read_text(encoding="utf-8").split("\n") if line]
+        rows = read_lines(path)
         started = time.process_time()
         wrong, values = labels(rows), scored(scorer, rows, arguments.skip)
         took = 1000 * (time.process_time() - started) / len(rows)

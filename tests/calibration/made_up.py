@@ -5,6 +5,8 @@ import zlib
 
 import numpy as np
 
+from semvol_guard.calibration.file import Calibration, CheckCalibration
+
 
 def disagreement(answer, samples, question):
     return sum(sample != answer for sample in samples) / len(samples)
@@ -58,3 +60,14 @@ def question_rows(count, seed=0):
 def write_rows(path, rows):
     path.write_text("".join(json.dumps(row) + "\n" for row in rows))
     return path
+
+
+def made_for(scorer, **parts):
+    return Calibration(
+        scorer=scorer.name,
+        scorer_version=scorer.version,
+        embedder=scorer.embedder.name,
+        min_samples=3,
+        max_samples=20,
+        **(parts or {"answers": CheckCalibration(0.3)}),
+    )

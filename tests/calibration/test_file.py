@@ -9,20 +9,9 @@ import pytest
 from semvol_guard import Calibration, ConfigurationError, InputError
 from semvol_guard.calibration.file import CheckCalibration
 from semvol_guard.scoring.scorer import Scorer
-from tests.calibration.made_up import letters
+from tests.calibration.made_up import letters, made_for
 
 SAMPLE = Path(__file__).parents[1] / "formats" / "calibration_v1.json"
-
-
-def made_for(scorer, **parts):
-    return Calibration(
-        scorer=scorer.name,
-        scorer_version=scorer.version,
-        embedder=scorer.embedder.name,
-        min_samples=3,
-        max_samples=20,
-        **(parts or {"answers": CheckCalibration(0.3)}),
-    )
 
 
 def edited(tmp_path, path, value):

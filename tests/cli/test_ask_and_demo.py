@@ -8,8 +8,9 @@ import sys
 import pytest
 
 from semvol_guard import Verdict
-from semvol_guard.cli import demo, main
+from semvol_guard.cli import demo
 from semvol_guard.routing.prompts import quoted_question
+from tests.cli.running import exit_status
 from tests.evaluation.made_up import check
 from tests.loopback.scripts import is_source_check
 from tests.loopback.server import Fault, ProviderServer
@@ -33,9 +34,7 @@ def run(capsys, monkeypatch):
     monkeypatch.delenv("FORCE_COLOR", raising=False)
 
     def run(*arguments):
-        with pytest.raises(SystemExit) as stop:
-            main([str(each) for each in arguments])
-        return stop.value.code, *capsys.readouterr()
+        return exit_status(*arguments), *capsys.readouterr()
 
     return run
 

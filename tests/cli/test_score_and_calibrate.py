@@ -6,10 +6,10 @@ import threading
 import pytest
 
 from semvol_guard import Calibration, score, score_query
-from semvol_guard.cli import main
 from semvol_guard.scoring.scorer import Scorer
 from tests.calibration.made_up import answer_rows, question_rows, write_rows
 from tests.calibration.replaying import replay
+from tests.cli.running import exit_status
 
 COMMAND = [sys.executable, "-m", "semvol_guard"]
 ROWS = answer_rows(40)
@@ -21,9 +21,7 @@ def run(capsys, tmp_path, monkeypatch):
     write_rows(tmp_path / "rows.jsonl", ROWS)
 
     def run(line):
-        with pytest.raises(SystemExit) as stop:
-            main(line.split())
-        return stop.value.code, *capsys.readouterr()
+        return exit_status(*line.split()), *capsys.readouterr()
 
     return run
 

@@ -15,6 +15,7 @@ from llama_index.core.memory import ChatMemoryBuffer
 from semvol_guard import guard
 from semvol_guard.langchain import SemanticVolumeMiddleware
 from tests.loopback import clients
+from tests.loopback.clients import blocks_v1, thinking
 from tests.loopback.rich import Rich
 
 ASKED = "Please refund my order A-17."
@@ -111,15 +112,6 @@ def workflow(llm, tools, streams, options):
     desk = FunctionAgent(name="desk", description="Serves customers.", tools=tools, **shared)
     other = FunctionAgent(name="other", description="Does the rest.", **shared)
     return AgentWorkflow([desk, other], root_agent="desk")
-
-
-def thinking(server, model="claude-haiku-4-5", **settings):
-    budget = {"type": "enabled", "budget_tokens": 1024}
-    return clients.anthropic(server, model, thinking=budget, **settings)
-
-
-def blocks_v1(server, **settings):
-    return clients.responses(server, output_version="v1", **settings)
 
 
 def kept_by_openai(server, **settings):

@@ -17,13 +17,13 @@ from semvol_guard.core.model import Sampling
 from semvol_guard.core.request import Outcome
 from semvol_guard.langchain import SemanticVolumeMiddleware
 from tests.conformance.entries_llamaindex import query_engine
-from tests.conformance.shop import ASKED, RIGHT, WRONG, Shop, function_agent, middleware, thinking
-from tests.conformance.steering import TOLD, again, steer, with_feedback  # noqa: F401
+from tests.conformance.shop import ASKED, RIGHT, WRONG, Shop, function_agent, middleware
+from tests.conformance.steering import TOLD, again, with_feedback
 from tests.loopback import clients
-from tests.loopback.rich import Rich, server  # noqa: F401
+from tests.loopback.clients import thinking
+from tests.loopback.rich import Rich
 from tests.loopback.scripts import text
 
-# ruff: noqa: F811
 QUESTION = "How long do I have?"
 # So that no sample is drawn beside the answer.
 QUIET = {"sample_rate": 0}

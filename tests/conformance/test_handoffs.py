@@ -11,9 +11,7 @@ from semvol_guard.routing.feedback import HELD_BACK
 from tests.conformance.shop import WRONG, Shop, says
 from tests.conformance.test_tool_calls import checking, told
 from tests.loopback import clients
-from tests.loopback.rich import server  # noqa: F401
 
-# ruff: noqa: F811
 HANDOFF = ("handoff", {"to_agent": "billing", "reason": "It is about money."})
 AGENTS = [FunctionAgent, ReActAgent]
 

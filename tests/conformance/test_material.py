@@ -19,14 +19,12 @@ from semvol_guard.core.request import Outcome
 from semvol_guard.langchain import SemanticVolumeMiddleware
 from semvol_guard.testing import ScriptedModel
 from tests.conformance.entries_llamaindex import chat_engine
-from tests.conformance.steering import steer  # noqa: F401
 from tests.llamaindex.parts import ChatLLM, Shelf
 from tests.loopback import clients
-from tests.loopback.rich import Rich, server  # noqa: F401
+from tests.loopback.rich import Rich
 from tests.loopback.scripts import BIG, checked, guesser
 from tests.scripts import PASSAGE, QUESTION, sure
 
-# ruff: noqa: F811
 PDF = base64.b64encode(b"%PDF-1.7 words").decode()
 PIXEL = "iVBORw0KGgoAAAANSUhEUgAAAAEAAAABCAYAAAAfFcSJ"
 PIXEL += "AAAADUlEQVR42mNkYPhfDwAChwGA60e6kgAAAABJRU5ErkJggg=="
@@ -178,7 +176,7 @@ QUOTED = {
 }
 RESPONSES = [
     clients.responses,
-    lambda s: clients.responses(s, output_version="v1"),
+    clients.blocks_v1,
     clients.llama_responses,
 ]
 GEMINIS = [clients.gemini, clients.llama_gemini]

@@ -11,17 +11,17 @@ from llama_index.core.base.llms.types import ChatMessage, TextBlock, ThinkingBlo
 
 from semvol_guard import guard, watch
 from semvol_guard.core.turns import to_turns
-from tests.conformance.shop import blocks_v1, kept_by_openai, thinking
+from tests.conformance.shop import kept_by_openai
 from tests.conformance.test_amend import CORRECTED
 from tests.conformance.test_material import QUOTED, SEARCHED
 from tests.loopback import clients
 from tests.loopback.anthropic_api import SIGNATURE
-from tests.loopback.rich import Rich, server  # noqa: F401
+from tests.loopback.clients import blocks_v1, thinking
+from tests.loopback.rich import Rich
 from tests.loopback.scripts import BIG, RIGHT, asked, checked, guesser
 from tests.loopback.server import ProviderServer
 from tests.scripts import FIRST, QUESTION
 
-# ruff: noqa: F811
 PLAIN = {"clarify": False, "reviewer": False}
 ELSEWHERE = "Thought elsewhere."
 

@@ -16,6 +16,7 @@ from tests.conformance.entries_llamaindex import query_engine
 from tests.conformance.streams import STREAMS
 from tests.conformance.test_observers import OBSERVERS
 from tests.conformance.test_scenarios import ENTRIES
+from tests.judging.shop import CLEAR, THIRTY
 from tests.llamaindex.parts import ChatLLM, Shelf
 from tests.scripts import QUESTION, guessing, purposes
 
@@ -26,14 +27,11 @@ POLICY = (
 )
 ASKED = f"{POLICY} How long do I have to return an item?"
 TRUE, FALSE = "You have 14 days.", "You have 30 days."
-FINE = {"kind": "answer", "claims": []}
-CLAIM = {"says": "30 days", "status": "contradicted", "source": "within 14 days", "sure": 9}
-OBJECTS = {"kind": "answer", "claims": [CLAIM]}
 PATIENCE = 60
 
 
 def misreading():
-    return ScriptedModel(FALSE, revised=TRUE, source_check=[OBJECTS, FINE])
+    return ScriptedModel(FALSE, revised=TRUE, source_check=[THIRTY, CLEAR])
 
 
 def run(entry, model, **options):
@@ -45,7 +43,7 @@ def run(entry, model, **options):
 
 @pytest.mark.parametrize("entry", ENTRIES)
 def test_a_backed_answer_passes_in_one_call(entry):
-    model = ScriptedModel(TRUE, source_check=FINE)
+    model = ScriptedModel(TRUE, source_check=CLEAR)
     text, verdict = run(entry, model)
     assert (text, verdict.confident, verdict.internal.against) == (TRUE, True, "sources")
     assert (purposes(model), verdict.usage.calls) == (["answer", "sources"], 1)
@@ -104,7 +102,7 @@ class Runs(BaseCallbackHandler):
 @pytest.mark.parametrize("shadow", [False, True])
 @pytest.mark.parametrize("agent", [False, True])
 def test_langchain_traces_and_counts_the_check_once(agent, shadow):
-    model, tracer = ScriptedModel(TRUE, source_check=FINE), Runs()
+    model, tracer = ScriptedModel(TRUE, source_check=CLEAR), Runs()
     app = (with_middleware if agent else guard)(model, shadow=shadow)
     with get_usage_metadata_callback() as counter, watch() as verdicts:
         app.invoke({"messages": ASKED} if agent else ASKED, {"callbacks": [tracer]})
@@ -120,7 +118,7 @@ def test_langchain_traces_and_counts_the_check_once(agent, shadow):
 @pytest.mark.parametrize("engine", [False, True])
 def test_so_does_llamaindex(engine, shadow):
     model, events = (
-        ScriptedModel(TRUE, source_check=FINE),
+        ScriptedModel(TRUE, source_check=CLEAR),
         LlamaDebugHandler(print_trace_on_end=False),
     )
     llm = ChatLLM(script=model)
@@ -144,7 +142,7 @@ class Gate:
 
     def __call__(self, prompt):
         assert self.open.wait(PATIENCE)
-        return json.dumps(OBJECTS)
+        return json.dumps(THIRTY)
 
 
 @pytest.mark.parametrize("entry", ENTRIES)

@@ -21,11 +21,10 @@ from tests.conformance.shop import (
     react_agent,
     says,
 )
+from tests.judging.shop import check, claim
 from tests.loopback import clients
-from tests.loopback.rich import server  # noqa: F401
 from tests.loopback.scripts import is_source_check
 
-# ruff: noqa: F811
 MODES = {"whole": (False, "gate"), "gated": (True, "gate"), "amend": (True, "amend")}
 WORDS, FALSE = "One moment.", "It is refunded."
 every_client = pytest.mark.parametrize(("kind", "client"), AGENTS)
@@ -38,10 +37,10 @@ def checking(agent):
     def reply(request):
         if not is_source_check(request):
             return agent(request)
-        claims = [{"says": "Z-99", "status": "unsupported", "sure": 9}] * ("Z-99" in request.text)
+        claims = [claim("Z-99", "unsupported")] * ("Z-99" in request.text)
         if f'Final reply: "{FALSE}' in request.text:
-            claims = [{"says": FALSE, "status": "undone", "sure": 9}]
-        return json.dumps({"kind": "answer", "from_memory": False, "claims": claims})
+            claims = [claim(FALSE, "undone")]
+        return json.dumps(check(*claims))
 
     return reply
 

@@ -7,7 +7,6 @@ from llama_index.core.llms import ChatMessage
 from semvol_guard import guard
 from semvol_guard.core.turns import to_turns
 from tests.loopback import clients
-from tests.loopback.rich import server  # noqa: F401
 from tests.loopback.scripts import is_source_check
 
 NOTE = "[The tool failed.]"
@@ -53,7 +52,7 @@ def test_only_an_error_is_noted(form):
     assert (failed.role, failed.whole, fine.whole) == ("tool", f"{NOTE}\nA-17", "A-17")
 
 
-def test_the_source_check_sees_an_error_with_no_words(server):  # noqa: F811
+def test_the_source_check_sees_an_error_with_no_words(server):
     call = {"name": "refund", "args": {}, "id": "call_1"}
     result = ToolMessage("", tool_call_id="call_1", status="error")
     server.reply = "It is refunded."

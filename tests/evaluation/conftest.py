@@ -2,9 +2,9 @@ import json
 
 import pytest
 
-from semvol_guard.cli import main
 from semvol_guard.recording import asking
 from tests.calibration.made_up import write_rows
+from tests.cli.running import exit_status
 
 
 @pytest.fixture
@@ -17,9 +17,7 @@ def run(capsys, tmp_path, monkeypatch):
     def run(line, rows=None):
         if rows is not None:
             write_rows(tmp_path / "rows.jsonl", rows)
-        with pytest.raises(SystemExit) as stop:
-            main(line.split())
-        return stop.value.code, *capsys.readouterr()
+        return exit_status(*line.split()), *capsys.readouterr()
 
     return run
 

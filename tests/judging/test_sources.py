@@ -12,7 +12,6 @@ from langchain_core.runnables import RunnablePassthrough
 from langchain_core.vectorstores import InMemoryVectorStore
 
 from semvol_guard import (
-    Calibration,
     ConfigurationError,
     InputError,
     ScoringError,
@@ -25,6 +24,7 @@ from semvol_guard.calibration.file import CheckCalibration
 from semvol_guard.judging.material import MOST_CHARACTERS
 from semvol_guard.scoring.scorer import Scorer
 from semvol_guard.testing import ScriptedModel
+from tests.calibration.made_up import made_for
 from tests.judging.shop import (
     ASKED,
     CLEAR,
@@ -184,9 +184,7 @@ def test_against_both_flags_what_either_finds():
 
 
 def calibration(**parts):
-    scorer = Scorer()
-    settings = {"scorer_version": scorer.version, "embedder": scorer.embedder.name}
-    return Calibration(scorer="default", min_samples=3, max_samples=20, **settings, **parts)
+    return made_for(Scorer(), **parts)
 
 
 @pytest.mark.parametrize(
@@ -279,10 +277,8 @@ RIVALS = check(claim("2 kg", "ambiguous", LAMPS[0][:-1], others=[LAMPS[1][:-1], 
 
 def lamp_chain(model, **options):
     prompt = ChatPromptTemplate([("system", POLICY + "{found}"), ("user", "{question}")])
-    with watch() as verdicts:
-        given = {"found": [*map(Document, LAMPS)], "question": "How much does the lamp weigh?"}
-        text = guard(prompt | model, **options).invoke(given).text
-    return text, verdicts[0]
+    given = {"found": [*map(Document, LAMPS)], "question": "How much does the lamp weigh?"}
+    return run(prompt | model, given, **options)
 
 
 def test_rival_answers_are_asked_about_in_one_call():

@@ -20,9 +20,17 @@ def responses(server, model=MINI, **settings):
     return openai(server, model, use_responses_api=True, **settings)
 
 
+def blocks_v1(server, model=MINI, **settings):
+    return responses(server, model, output_version="v1", **settings)
+
+
 def anthropic(server, model="claude-haiku-4-5", **settings):
     settings = {"max_tokens": 2048, **settings}
     return ChatAnthropic(model=model, base_url=server.url, api_key="none", **settings)
+
+
+def thinking(server, model="claude-haiku-4-5", **settings):
+    return anthropic(server, model, thinking={"type": "enabled", "budget_tokens": 1024}, **settings)
 
 
 def ollama(server, model="llama3.2", **settings):

@@ -8,7 +8,7 @@ from langchain_core.messages import HumanMessage, SystemMessage, ToolMessage
 from semvol_guard import guard
 from tests.loopback import clients
 from tests.loopback.anthropic_api import SIGNATURE
-from tests.loopback.clients import anthropic, ollama, openai, responses
+from tests.loopback.clients import anthropic, blocks_v1, ollama, openai, responses, thinking
 from tests.loopback.scripts import BIG, RIGHT, answering, checked, guesser, text
 from tests.loopback.wire import Answer
 from tests.scripts import QUESTION
@@ -16,14 +16,6 @@ from tests.scripts import QUESTION
 THOUGHT = "A private thought."
 PIXELS = "aGVsbG8gcGl4ZWxz"
 CACHE = {"cache_control": {"type": "ephemeral"}}
-
-
-def thinking(server, model="claude-haiku-4-5"):
-    return anthropic(server, model, thinking={"type": "enabled", "budget_tokens": 1024})
-
-
-def blocks_v1(server, model=clients.MINI):
-    return responses(server, model, output_version="v1")
 
 
 def thinking_ollama(server, model="qwen3"):

@@ -12,9 +12,10 @@ from semvol_guard.providers.quotas import account, load
 from semvol_guard.providers.quotas.account import Quota
 from semvol_guard.providers.quotas.headers import LimitHeaders, readings
 from semvol_guard.providers.quotas.load import Load
+from tests.judging.shop import CLEAR
 from tests.loopback.clients import MINI, anthropic, openai, openai_like
 from tests.loopback.limited_server import LimitedServer
-from tests.loopback.scripts import BIG, RIGHT, guesser, is_review, samples
+from tests.loopback.scripts import BIG, RIGHT, guesser, is_review, is_source_check, samples
 from tests.loopback.server import Fault
 from tests.scripts import QUESTION
 
@@ -232,8 +233,7 @@ async def test_a_remedy_is_tried_only_with_room_for_its_check(limited, most, cal
 
 
 async def test_a_source_check_is_made_where_samples_would_not_fit(limited):
-    found = {"kind": "answer", "from_memory": False, "claims": []}
-    limited.reply = lambda request: found if "Final reply" in request.question else RIGHT
+    limited.reply = lambda request: CLEAR if is_source_check(request) else RIGHT
     model = guard(anthropic(limited, **OWN), tokens_per_minute=7000)
     prompt = [
         ("system", "The harbour is wide. " * 500 + f"{RIGHT} founded it."),

@@ -8,10 +8,10 @@ from pathlib import Path
 import pytest
 
 from semvol_guard import ConfigurationError, SemvolError, record
-from semvol_guard.cli import main
 from semvol_guard.files.rows import read_rows
 from semvol_guard.recording import asking
 from semvol_guard.testing import ScriptedModel
+from tests.cli.running import exit_status
 from tests.evaluation.made_up import check
 from tests.loopback.scripts import is_review
 from tests.loopback.server import Fault, ProviderServer
@@ -75,9 +75,7 @@ def recorded(server, out, capsys, *samplers):
     line = (
         f"record {questions} --model {server.openai_url}#a --out {out} --samples 5 --concurrency 1"
     )
-    with pytest.raises(SystemExit) as stop:
-        main([*line.split(), *named])
-    assert stop.value.code == 0
+    assert exit_status(*line.split(), *named) == 0
     return list(read_rows(out)), capsys.readouterr().err
 
 

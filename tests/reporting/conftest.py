@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from semvol_guard.cli import main
+from tests.cli.running import exit_status
 from tests.reporting.made_up import write
 
 BROWSERS = ("chromium", "chromium-browser", "google-chrome")
@@ -22,9 +22,7 @@ def run(capsys, tmp_path, monkeypatch):
 
     def run(line="", rows=None):
         logs = [] if rows is None else [write(tmp_path / "log.jsonl", rows).name]
-        with pytest.raises(SystemExit) as stop:
-            main(["report", *logs, *line.split()])
-        return stop.value.code, *capsys.readouterr()
+        return exit_status("report", *logs, *line.split()), *capsys.readouterr()
 
     return run
 

@@ -3,12 +3,10 @@
 import json
 from pathlib import Path
 
-import pytest
-
 from semvol_guard import flush, guard, watch
-from semvol_guard.cli import main
 from semvol_guard.files.labels import id_of
 from semvol_guard.files.rows import read_rows
+from tests.cli.running import exit_status
 from tests.evaluation.made_up import FILLER, NAMES, check
 from tests.loopback import clients
 from tests.loopback.scripts import is_source_check
@@ -29,9 +27,7 @@ def asked(name):
 
 
 def status(line):
-    with pytest.raises(SystemExit) as stop:
-        main(line.split())
-    return stop.value.code
+    return exit_status(*line.split())
 
 
 def test_labels_from_the_page_tune_the_guard_and_pass_its_gate(open_page):

@@ -5,24 +5,23 @@ from playwright.sync_api import expect
 
 from semvol_guard import flush, guard
 from semvol_guard.testing import ScriptedModel
+from tests.judging.shop import CLEAR, check, claim
 from tests.langchain.agents.bank import Bank, asks, call, pay
 
 POLICY = "Unworn boots may be returned within 14 days. " + "Ask the shop about anything else. " * 8
 ASKED = [("system", POLICY), ("user", "How long do I have?")]
 LOG = {"log_to": "traffic.jsonl", "log_all": True}
-FINE = {"kind": "answer", "claims": []}
 
 
 def objects(says, status, source=None):
-    claim = {"says": says, "status": status, "source": source, "sure": 9}
-    return {"kind": "answer", "claims": [claim]}
+    return check(claim(says, status, source))
 
 
 @pytest.mark.parametrize("shadow", [False, True])
 def test_a_source_check_is_counted_and_shown(summary, open_page, shadow):
     wrong = objects("30 days", "contradicted", "within 14 days")
     options = LOG | {"shadow": shadow, "on_uncertain": "abstain"}
-    guard(ScriptedModel("You have 14 days.", source_check=FINE), **options).invoke(ASKED)
+    guard(ScriptedModel("You have 14 days.", source_check=CLEAR), **options).invoke(ASKED)
     reply = guard(ScriptedModel("🥾 You have 30 days.", source_check=wrong), **options).invoke(
         ASKED
     )
@@ -50,7 +49,7 @@ def test_a_source_check_is_counted_and_shown(summary, open_page, shadow):
 def test_a_doubted_call_is_said_to_be_made_only_if_it_was(summary, status, shadow, then, made):
     objection = objects("B-2", status, "Pay my rent")
     # In shadow mode the call and the reply are checked in either order, so both get one script.
-    checks = objection if shadow else [objection, FINE]
+    checks = objection if shadow else [objection, CLEAR]
     knows = {"SENT": "It is sent.", "BALANCE": pay("B-2")}
     model = ScriptedModel(call("balance"), knows=knows, source_check=checks)
     bank = Bank()

@@ -15,10 +15,11 @@ from semvol_guard.core.messages import Reply, ToolCall
 from semvol_guard.core.request import Outcome
 from semvol_guard.langchain import SemanticVolumeMiddleware
 from semvol_guard.testing import ScriptedModel
-from tests.conformance.shop import thinking
 from tests.conformance.steering import steer  # noqa: F401
+from tests.judging.shop import CLEAR, check, claim
 from tests.langchain.agents.bank import THREAD, asks, pay
 from tests.loopback import clients
+from tests.loopback.clients import thinking
 from tests.loopback.wire import Answer
 
 # ruff: noqa: F811
@@ -134,8 +135,7 @@ def test_providers_take_the_history(server, steer, client, structured):
 
 
 def test_an_ambiguous_call_becomes_a_menu_whose_option_is_run(bank):
-    claim = {"says": "Sam Lee", "status": "ambiguous", "others": ["Sam Li"], "sure": 9}
-    checks = [{"kind": "answer", "claims": claims} for claims in ([claim], [])]
+    checks = [check(claim("Sam Lee", "ambiguous", others=["Sam Li"])), CLEAR]
     model = ScriptedModel(pay("Sam Lee"), knows={"SENT": "Paid."}, source_check=checks)
     options = {"check_tools": ["transfer"], "attach": "none", "interrupt": True}
     agent = bank.agent(model, settings=saved(), **options)
